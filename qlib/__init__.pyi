@@ -1,0 +1,1 @@
+"""The public names. Whatever is not imported here is private."""

@@ -1,0 +1,1 @@
+"""The checker, and one module per chapter declaring its exercises."""

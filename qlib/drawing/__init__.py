@@ -1,0 +1,1 @@
+"""The plot style and system diagrams. Matplotlib loads on first use."""

@@ -1,0 +1,1 @@
+"""Input laws, and the counts and times that models return."""

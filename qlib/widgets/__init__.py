@@ -1,0 +1,1 @@
+"""Sliders and quizzes, live in Jupyter and static on the site."""
