@@ -1,0 +1,1 @@
+"""The machinery that marks an answer: it knows no queue and no chapter."""

@@ -1,0 +1,5 @@
+"""`python -m qlib.course` is the `qlib` command."""
+
+from .cli import main
+
+main()
