@@ -1,0 +1,1 @@
+"""The instructor's cycle, on a standard nbgrader course folder."""

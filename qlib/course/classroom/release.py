@@ -1,0 +1,104 @@
+"""Release an assignment through nbgrader's own generator and exchange."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+from datetime import UTC, datetime
+from logging.handlers import BufferingHandler
+from typing import Any
+
+from nbgrader.api import MissingEntry
+from nbgrader.converters import GenerateAssignment, NbGraderException
+from nbgrader.exchange import ExchangeError, ExchangeFactory
+
+from .folder import NAME_RULE, Course, CourseError, is_safe_name
+from .grading.assignment import only_notebook, read_source
+
+
+def parse_due_date(text: str) -> datetime:
+    """A due date in UTC, without a zone, as the gradebook stores it. A day alone means the end of that day."""
+    text = text.strip()
+    try:
+        due = datetime.fromisoformat(f"{text} 23:59:59" if re.fullmatch(r"[\d-]+", text) else text)
+    except ValueError:
+        raise CourseError(
+            f"Cannot read the due date {text!r}. Write it as 2027-02-15, '2027-02-15 17:00' or 2027-02-15T17:00+01:00."
+        ) from None
+    return due.astimezone(UTC).replace(tzinfo=None)
+
+
+def run_nbgrader(action: Any, purpose: str) -> list[str]:
+    """Start one of nbgrader's converters or exchange steps. Return its warnings, or raise with the cause it logged."""
+    log = BufferingHandler(capacity=100_000)
+    action.log = logging.Logger("nbgrader", logging.WARNING)
+    action.log.addHandler(log)
+    try:
+        action.start()
+    except (NbGraderException, ExchangeError, RuntimeError) as error:
+        tracebacks = [record.getMessage() for record in log.buffer if record.getMessage().startswith("Traceback")]
+        cause = tracebacks[0].strip().splitlines()[-1] if tracebacks else error
+        raise CourseError(f"Cannot {purpose}: {cause}") from None
+    return [record.getMessage() for record in log.buffer]
+
+
+def exchange_step(course: Course, step: str, assignment: str, **options: Any) -> Any:
+    """A step of whichever exchange the course is configured with."""
+    from nbgrader.auth import Authenticator
+
+    return getattr(ExchangeFactory(config=course.config), step)(
+        coursedir=course.directory(assignment_id=assignment),
+        authenticator=Authenticator(config=course.config),
+        config=course.config,
+        **options,
+    )
+
+
+def release_assignment(course: Course, name: str, due: datetime | None, late_penalty: float | None) -> str:
+    """Release, or release again. An earlier due date and penalty stay unless new ones are given."""
+    if not is_safe_name(name):
+        raise CourseError(f"{name!r} cannot name an assignment: use {NAME_RULE}.")
+    if late_penalty is not None and not 0 <= late_penalty <= 100:
+        raise CourseError(f"The late penalty is a percentage from 0 to 100, not {late_penalty:g}.")
+    source = read_source(only_notebook(course.path("source", name)))
+    due = due or due_date(course, name)
+    if late_penalty and due is None:
+        raise CourseError("A late penalty needs a due date: add --due.")
+    _refuse_changed_cells(course, name, source)
+
+    generator = GenerateAssignment(coursedir=course.directory(assignment_id=name), config=course.config, force=True)
+    run_nbgrader(generator, f"release {name}")
+    with course.gradebook() as gradebook:
+        points = gradebook.update_or_create_assignment(name, duedate=due).max_score
+    penalties = course.settings.setdefault("late_penalty_percent_per_day", {})
+    if late_penalty is not None:
+        penalties[name] = late_penalty
+        course.save_settings()
+    if os.name != "nt":  # nbgrader has no exchange on Windows
+        run_nbgrader(exchange_step(course, "ReleaseAssignment", name, force=True), f"put {name} in the exchange")
+
+    terms = [f"{points:g} points"]
+    terms += [f"due {due.replace(tzinfo=UTC).astimezone():%Y-%m-%d %H:%M %Z}"] if due else []
+    terms += [f"{penalties[name]:g}% lost per day late"] if penalties.get(name) else []
+    return f"Released {only_notebook(course.path('release', name)).relative_to(course.root)}: {', '.join(terms)}."
+
+
+def due_date(course: Course, name: str) -> datetime | None:
+    with course.gradebook() as gradebook:
+        try:
+            return gradebook.find_assignment(name).duedate
+        except MissingEntry:
+            return None
+
+
+def _refuse_changed_cells(course: Course, name: str, source: Any) -> None:
+    """nbgrader refuses this too, but only after it has deleted the earlier release."""
+    cells = {cell.metadata.get("nbgrader", {}).get("grade_id") for cell in source.cells} - {None}
+    with course.gradebook() as gradebook:
+        for notebook in (each for entry in gradebook.assignments if entry.name == name for each in entry.notebooks):
+            if notebook.submissions and (changed := cells ^ {cell.name for cell in notebook.source_cells}):
+                raise CourseError(
+                    f"{name} has marks already, so its cells can be edited but not added or removed: "
+                    f"{', '.join(sorted(changed))}."
+                )

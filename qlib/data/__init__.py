@@ -1,0 +1,1 @@
+"""Reading people's files: tables, logs and the laws fitted to them."""
