@@ -1,0 +1,48 @@
+"""Starts JupyterLab on a folder."""
+
+import os
+import subprocess
+import sys
+import sysconfig
+from collections.abc import Sequence
+from pathlib import Path
+
+from .material import material_folder
+
+# Jupyter's own default is a random token. These keep it on this machine, and keep it from calling out.
+_PRIVATE = (
+    "--ServerApp.ip=127.0.0.1",
+    "--LabApp.news_url=None",
+    "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    "--LabApp.extension_manager=readonly",
+)
+
+
+def student_arguments(workspace: Path) -> list[str]:
+    """Serve the workspace, and open on the first chapter."""
+    first = min((material_folder() / "notebooks").glob("[0-9][0-9]_*.ipynb"), default=Path())
+    return [f"--ServerApp.root_dir={workspace}", f"--LabApp.default_url=/lab/tree/notebooks/{first.name}"]
+
+
+def lab_command(arguments: Sequence[str], browser: bool, port: int | None) -> list[str]:
+    command = [sys.executable, "-P", "-m", "jupyterlab", *_PRIVATE, *arguments]
+    if not browser:
+        command.append("--no-browser")
+    if port is not None:  # a port that was asked for is not silently changed
+        command += [f"--ServerApp.port={port}", "--ServerApp.port_retries=0"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # as in a container, where there is no other user
+        command.append("--allow-root")
+    return command
+
+
+def open_lab(folder: Path, arguments: Sequence[str], browser: bool = True, port: int | None = None) -> None:
+    """Become JupyterLab, so that Ctrl+C and other signals reach it directly."""
+    command = lab_command(arguments, browser, port)
+    # Kernels and terminals must find this environment's Python and `qlib` first.
+    os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)])
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
+    os.chdir(folder)
+    print("Starting JupyterLab. If no browser opens, use the address below. To stop, press Ctrl+C twice.", flush=True)
+    if sys.platform == "win32":  # there, exec would hand the console back at once
+        sys.exit(subprocess.call(command))
+    os.execv(command[0], command)
