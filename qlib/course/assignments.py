@@ -47,7 +47,7 @@ def from_text(text: str) -> NotebookNode:
     """The nbgrader source notebook that this jupytext text describes."""
     import jupytext
 
-    cells = jupytext.reads(text, "py:percent").cells
+    cells = [cell for cell in jupytext.reads(text.lstrip(), "py:percent").cells if cell.source.strip() or cell.metadata]
     worked = [cell for cell in cells if "worked" in cell.metadata]
     cells = [cell for cell in cells if "worked" not in cell.metadata]
     following, distance = "end", 0
