@@ -1,0 +1,69 @@
+"""How a model shows itself in a notebook: its diagram above a table of its measures."""
+
+import base64
+import io
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+from ..numerics.errors import ConvergenceError, UnstableError
+from ..probability.distribution import Distribution
+
+_MEANINGS = {
+    "load": "work offered ÷ capacity",
+    "utilization": "share of time a server works",
+    "throughput": "served per unit time",
+    "delay_probability": "share who must wait",
+    "loss_probability": "share turned away",
+    "number": "customers present",
+    "queue": "customers waiting",
+    "wait": "time before service",
+    "sojourn": "wait plus service",
+}
+_LEFT = ' style="text-align:left"'
+_RIGHT = ' style="text-align:right"'
+
+
+def as_html(model: Any, measures: Sequence[str]) -> str:
+    rows, remark = [], ""
+    for name in measures:
+        try:
+            rows.append(_row(name, getattr(model, name)))
+        except NotImplementedError:
+            continue
+        except (UnstableError, ConvergenceError) as error:
+            remark = f"<p>No further measures: {escape(str(error))}.</p>"
+    head = f"<tr><th{_LEFT}>measure</th><th{_RIGHT}>value or mean</th><th{_RIGHT}>std</th><th{_LEFT}>meaning</th></tr>"
+    table = f"<table><thead>{head}</thead><tbody>{''.join(rows)}</tbody></table>" if rows else ""
+    title = f"<p><code>{escape(repr(model))}</code></p>"
+    return f'<div class="qlib-model" style="overflow-x:auto">{title}{_picture(model)}{table}{remark}</div>'
+
+
+def _row(name: str, value: Any) -> str:
+    if isinstance(value, Distribution):
+        figures = [f"{value.mean():.4g}", _spread(value)]
+    else:
+        figures = [f"{value:.4g}" if isinstance(value, float) else escape(str(value)), ""]
+    cells = "".join(f"<td{_RIGHT}>{figure}</td>" for figure in figures)
+    return f"<tr><td{_LEFT}><code>{name}</code></td>{cells}<td{_LEFT}>{_MEANINGS.get(name, '')}</td></tr>"
+
+
+def _spread(law: Distribution) -> str:
+    try:
+        return f"{law.std():.4g}"
+    except NotImplementedError:
+        return ""
+
+
+def _picture(model: Any) -> str:
+    import matplotlib.pyplot as plt
+
+    try:
+        figure = model.diagram().figure
+    except NotImplementedError:
+        return ""
+    plt.close(figure)  # or the notebook would show it a second time
+    drawing = io.BytesIO()
+    figure.savefig(drawing, format="svg", metadata={"Date": None})
+    source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
+    return f'<img src="{source}" alt="Diagram of {escape(repr(model))}" style="max-width:100%;border-radius:4px">'

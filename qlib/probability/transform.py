@@ -1,0 +1,131 @@
+"""A time known only by its Laplace transform."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ..numerics.arrays import Array, Function, in_blocks
+from ..numerics.laplace import invert
+from .distribution import Moments
+from .time import Steps, Time
+
+
+class TransformTime(Time):
+    """A time whose tail and density come from numerical inversion, to about 1e-9 absolutely.
+
+    Give ``moment(k)``, and one or both transforms of X - ``shift``, as functions of a complex array:
+
+    - ``tail``: the transform of sf, (1 - lst) / s, written so that it does not cancel at small s. Best for sf.
+    - ``lst``: E exp(-s(X - shift)), atoms included. Best for the density.
+
+    Inversion cannot cross a jump and converges slowly at a kink. So list the ``atoms`` and any known
+    ``density_jumps`` (as values of X itself): they are taken out before inverting and put back exactly.
+
+    If sf falls like exp(-decay t) and the transforms hold down to Re s = -decay, pass ``decay``, or somewhat less,
+    and the far tail keeps its relative accuracy. ``defect`` is the probability of being infinite, and ``scale`` a
+    typical time, needed only when the mean is infinite.
+    """
+
+    _noise = 1e-8
+
+    def __init__(
+        self,
+        *,
+        moment: Moments,
+        tail: Function | None = None,
+        lst: Function | None = None,
+        atoms: Steps | None = None,
+        density_jumps: Steps | None = None,
+        shift: float = 0.0,
+        decay: float = 0.0,
+        defect: float = 0.0,
+        scale: float | None = None,
+    ) -> None:
+        if tail is None and lst is None:
+            raise ValueError("a transform is needed: tail, lst or both")
+        self._given_tail, self._given_lst, self._given_moment, self._given_scale = tail, lst, moment, scale
+        self._atoms, self._jumps = atoms or Steps(), density_jumps or Steps()
+        self._shift, self._decay, self._defect = shift, decay, defect
+        self._support = (shift, math.inf)
+
+    def _shifted_lst(self, s: Array) -> Array:
+        return self._given_lst(s) if self._given_lst else 1 - s * self._shifted_tail(s)
+
+    def _shifted_tail(self, s: Array) -> Array:
+        return self._given_tail(s) if self._given_tail else (1 - self._shifted_lst(s)) / s
+
+    def _lst(self, s: Array) -> Array:
+        values = np.exp(-s * self._shift) * self._shifted_lst(s.astype(complex))
+        return values if np.iscomplexobj(s) else values.real
+
+    def _tail_transform(self, s: Array) -> Array:
+        values = -special.expm1(-s * self._shift) / s + np.exp(-s * self._shift) * self._shifted_tail(s.astype(complex))
+        return values if np.iscomplexobj(s) else values.real
+
+    def _moment(self, k: int) -> float:
+        return self._given_moment(k)
+
+    @property
+    def _scale(self) -> float:
+        return self._given_scale or super()._scale
+
+    @property
+    def _kinks(self) -> Array:
+        return np.union1d(super()._kinks, self._jumps.points)
+
+    @property
+    def _fade(self) -> float:
+        """The rate at which the term that stands in for a jump of the density dies away."""
+        return 1 / self._scale + 2 * self._decay
+
+    def _sum_over(self, steps: Steps, kernel: Function, s: Array) -> Array:
+        offsets = steps.points - self._shift
+        return in_blocks(lambda block: kernel(-np.outer(block, offsets)) @ steps.sizes, s, len(offsets))
+
+    def _faded_jumps(self, t: Array, power: int) -> Array:
+        def block(times: Array) -> Array:
+            since = np.maximum(times[:, None] - self._jumps.points, 0)
+            passed = times[:, None] * (1 + 1e-14) >= self._jumps.points
+            return (passed * np.exp(-self._fade * since) * since**power) @ self._jumps.sizes
+
+        return in_blocks(block, t, len(self._jumps.points))
+
+    def _invert(self, transform: Function, t: Array, unit: float, accept: float) -> Array:
+        def tilted(s: Array) -> Array:
+            s = s - self._decay
+            return transform(np.where(s == 0, 1e-9 * self._decay, s))
+
+        return invert(tilted, t, tolerance=1e-10 * unit, accept=accept * unit) * np.exp(-self._decay * t)
+
+    def _sf(self, t: Array) -> Array:
+        def smooth_part(s: Array) -> Array:
+            kinks = self._sum_over(self._jumps, np.exp, s) / (s + self._fade) ** 2
+            return self._shifted_tail(s) + (self._sum_over(self._atoms, special.expm1, s) - self._defect) / s + kinks
+
+        points, masses = self._atoms
+        atoms_left = np.append(np.cumsum(masses[::-1])[::-1], 0)[np.searchsorted(points, t * (1 + 1e-14), side="right")]
+        values = np.full(len(t), 1 - self._defect - masses.sum())
+        later = t - self._shift > 1e-30 * self._scale
+        if later.any():
+            values[later] = self._invert(smooth_part, t[later] - self._shift, 1, 1e-6) - self._faded_jumps(t[later], 1)
+        return np.maximum(values, 0) + atoms_left + self._defect
+
+    def _pdf(self, t: Array) -> Array:
+        def smooth_part(s: Array) -> Array:
+            jumps = self._sum_over(self._jumps, np.exp, s) / (s + self._fade)
+            return self._shifted_lst(s) - self._sum_over(self._atoms, np.exp, s) - jumps
+
+        # Rounding grows like 1/t, so the first instants are extrapolated from just after them.
+        earliest = self._scale * (1e-12 if self._given_lst and not self._atoms.sizes.size else 2e-5)
+        elapsed = t - self._shift
+        values = self._invert(smooth_part, np.maximum(elapsed, earliest), 10 / self._scale, 1e-4)
+        if (early := elapsed < earliest).any():
+            step = values[early] - self._invert(smooth_part, np.array([2 * earliest]), 10 / self._scale, 1e-4)
+            values[early] += step * (1 - elapsed[early] / earliest)
+        return values + self._faded_jumps(t, 0)
+
+    def _quantile(self, below: Array, above: Array) -> Array:
+        if not self._decay and (above - self._defect).min() < 1e-9:
+            raise ValueError("this time is known to about 1e-9, so it has no reliable quantile that far out")
+        return super()._quantile(below, above)
