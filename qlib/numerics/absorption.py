@@ -84,8 +84,10 @@ class SparseAbsorption:
             self._extend(int(steps[-1]))
             return sequence(np.minimum(steps, len(self._history) - 1))
 
-        # Past 1e10 ticks the chain has either died out or run into the limit on steps.
-        return poisson_average(terms, self._rate * np.minimum(t, 1e10 / self._rate))
+        ticks = self._rate * np.minimum(t, 1e18 / self._rate)
+        self._extend(int(ticks.max()))
+        # Long after the chain has died out, nothing changes any more.
+        return poisson_average(terms, np.minimum(ticks, 4 * len(self._history) + 4000))
 
     def surviving(self, t: Array) -> Array:
         return self._average(t, lambda steps: self._history[steps, 0])

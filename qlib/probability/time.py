@@ -165,7 +165,7 @@ class Time(Distribution):
 
     def _quantile(self, below: Array, above: Array) -> Array:
         low, points = self._support[0], self._atoms.points
-        values = np.full(len(below), low)
+        values = np.full(len(below), low, float)
         beyond = self._shortfall(values, below, above) < -1e-15
         below, above = below[beyond], above[beyond]
         if beyond.any():

@@ -3,6 +3,7 @@
 import math
 import pickle
 from fractions import Fraction
+from itertools import pairwise
 
 import mpmath
 import numpy as np
@@ -73,7 +74,7 @@ def integral(function, law, start=0.0):
     """Adaptive quadrature, split wherever the law has a kink or its bulk."""
     cuts = np.union1d([*law._kinks, *law.ppf([0.001, 0.5, 0.999]), *law.isf([1e-6, 1e-12])], [start, law.support()[1]])
     cuts = cuts[cuts >= start]
-    pieces = zip(cuts, cuts[1:], strict=False)
+    pieces = pairwise(cuts)
     return sum(integrate.quad(function, a, b, epsabs=1e-12, epsrel=1e-10, full_output=True)[0] for a, b in pieces)
 
 
