@@ -1,1 +1,1 @@
-"""Event engines and estimates. They take plain descriptions and use no queueing formula."""
+"""Simulation: plain descriptions go in, estimates with intervals come out. No model and no formula is known here."""

@@ -1,0 +1,1 @@
+"""The compiled event loops. Importing one of these modules imports numba."""
