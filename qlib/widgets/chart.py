@@ -60,7 +60,8 @@ class Chart:
             "height": height,
         }
         if equal:
-            self._layout["yaxis"]["scaleanchor"] = "x"
+            self._layout["xaxis"].update(constrain="domain")
+            self._layout["yaxis"].update(constrain="domain", scaleanchor="x")
 
     def line(
         self, x: ArrayLike, y: ArrayLike, name: str = "", *, color: Color = None, dash: bool = False, width: float = 2.5
@@ -89,7 +90,7 @@ class Chart:
         marker = {"color": self._color(name, color), "size": size}
         text = {"text": [_escape(label) for label in labels], "textposition": "top center"} if labels else {}
         mode = "markers+text" if labels else "markers"
-        return self._add("scatter", name, mode=mode, marker=marker, **text, **_columns(x=x, y=y))
+        return self._add("scatter", name, mode=mode, marker=marker, cliponaxis=False, **text, **_columns(x=x, y=y))
 
     def bars(
         self, x: ArrayLike, y: ArrayLike, name: str = "", *, color: Color = None, base: ArrayLike | None = None
@@ -113,7 +114,7 @@ class Chart:
         """A timeline: a block from each ``start`` to its ``end``, on a numbered or named ``row``."""
         first, last, rows = _columns(start=start, end=end, row=row).values()
         self._layout["barmode"] = "overlay"
-        marker = {"color": self._color(name, color)}
+        marker = {"color": self._color(name, color), "line": {"color": "rgba(255,255,255,0.7)", "width": 0.75}}
         return self._add("bar", name, orientation="h", base=first, x=last - first, y=rows, width=0.7, marker=marker)
 
     def segments(
@@ -134,7 +135,12 @@ class Chart:
         x, y = np.column_stack([from_x, to_x, gap]).ravel(), np.column_stack([from_y, to_y, gap]).ravel()
         self.line(x, y, name, color=color, width=width)
         if arrow:
-            heads = {"symbol": "arrow", "angleref": "previous", "size": [0, 9 + 1.5 * width, 0] * len(gap)}
+            heads = {
+                "symbol": "arrow",
+                "angleref": "previous",
+                "standoff": 8,
+                "size": [0, 9 + 1.5 * width, 0] * len(gap),
+            }
             self._traces[-1].update(mode="lines+markers", marker={**heads, "opacity": 1, "line": {"width": 0}})
         return self
 
@@ -159,6 +165,8 @@ class Chart:
             scale, style["zmid"] = [[0, palette.BLUE], [0.5, clear], [1, palette.ORANGE]], center
         if z_range is not None:
             style["zmin"], style["zmax"] = _checked_range("z", z_range, log=False)
+        for axis in ("xaxis", "yaxis"):
+            self._layout[axis].update(showgrid=False, showline=False, ticks="")
         return self._add("heatmap", "", x=across, y=up, z=values, colorscale=scale, **style)
 
     def shade(self, start: ArrayLike, end: ArrayLike, name: str = "", *, color: Color = "grey") -> Self:
@@ -181,7 +189,8 @@ class Chart:
     def text(self, x: float, y: float, text: str, *, color: Color = "ink") -> Self:
         """Words centred on a point."""
         font = {"color": self._color("", color)}
-        return self._add("scatter", "", mode="text", text=[_escape(text)], textfont=font, **_columns(x=x, y=y))
+        words = {"text": [_escape(text)], "textfont": font, "cliponaxis": False}
+        return self._add("scatter", "", mode="text", **words, **_columns(x=x, y=y))
 
     def readout(self, label: str, value: float | str, unit: str = "") -> Self:
         """A figure shown above the chart, to three digits. The unit ``"%"`` shows a fraction as a percentage."""

@@ -36,7 +36,7 @@ class _View(anywidget.AnyWidget):
     _esm = asset("view.js") + asset("live.js")
     _css = asset("explore.css")
     library = traitlets.Unicode().tag(sync=True)
-    frame = traitlets.Unicode().tag(sync=True)
+    frame = traitlets.Dict().tag(sync=True)
     busy = traitlets.Bool().tag(sync=True)
 
 
@@ -84,7 +84,7 @@ class LiveWidget(ipywidgets.VBox):
     def _show(self, frame: Frame) -> None:
         self._axes.include(frame)
         self._axes.apply(frame)
-        self._view.frame = pack([frame])
+        self._view.frame = {"setting": [field.index for field in self._inputs], "packed": pack([frame])}
 
 
 def _input(control: Control, label: str) -> ipywidgets.Widget:

@@ -7,7 +7,7 @@ function render({ model, el }) {
   };
   const root = el.appendChild(element("div", "qlib-view"));
   const view = new View(root, () => loadPlotlyFrom(address));
-  const show = () => view.show(JSON.parse(model.get("frame")), 0);
+  const show = () => view.show(JSON.parse(model.get("frame").packed), 0);
   model.on("change:frame", show);
   model.on("change:busy", () => root.setAttribute("aria-busy", model.get("busy")));
   show();

@@ -42,10 +42,12 @@ function template(node) {
     exponentformat: "power",
     minexponent: 4,
     hoverformat: ".4~g",
-    title: { standoff: 8 },
+    title: { standoff: 8, font: { size: 13 } },
+    tickfont: { size: 12 },
+    ticklabelstandoff: 3,
   };
   return {
-    data: { heatmap: [{ colorbar: { outlinewidth: 0, exponentformat: "power" } }] },
+    data: { heatmap: [{ colorbar: { outlinewidth: 0, tickfont: axis.tickfont, title: { font: axis.title.font }, exponentformat: "power" } }] },
     layout: {
       font: { color, family: fontFamily, size: 13 },
       colorway: ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A828A"],
@@ -68,6 +70,7 @@ function thinLogTicks(axis) {
   const decades = Math.abs(axis.range[1] - axis.range[0]);
   if (decades >= 2) axis.dtick = Math.ceil(decades / 7);
   else axis.minorloglabels = "complete";
+  if (axis.range.some((end) => Math.abs(end) >= 4)) axis.tickfont ??= { size: 10 }; // plotly enlarges powers
 }
 
 function describe({ title, data, layout }) {
@@ -173,6 +176,7 @@ class View {
     const node = this.panels.children[position].lastChild;
     Object.assign(panel.layout, { template: template(node), width: node.clientWidth, height: node.clientHeight });
     [panel.layout.xaxis, panel.layout.yaxis].forEach(thinLogTicks);
+    for (const trace of panel.data) trace.showlegend ??= Boolean(trace.name);
     if (isDark()) lighten(panel);
     return Plotly.react(node, panel.data, panel.layout, { displayModeBar: false, typesetMath: false });
   }

@@ -1,0 +1,153 @@
+"""Gathers the book's pages into a staging folder, and writes the contents from those it finds."""
+
+import ast
+import json
+import os
+import re
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from nbformat import NotebookNode
+
+from .material import read_notebook
+
+ASSIGNMENT_FOLDERS = ("exercises", "solutions")
+_COURSE_FOLDERS = ("notebooks", *ASSIGNMENT_FOLDERS)
+# Each part, under the number of its first chapter.
+_PARTS = {
+    0: "Foundations",
+    4: "Markovian queues",
+    9: "Networks",
+    11: "General arrivals and service",
+    16: "Vacations, retrials and heavy tails",
+    20: "Correlated traffic",
+    24: "Processor sharing",
+    29: "Practice",
+}
+_BACK_MATTER = {"appendix": "Appendix", "guide": "Guide"}
+_CHAPTER_FILES = "[0-9][0-9]_*.ipynb"
+_PAGE_LINK = re.compile(r"\[([^\[\]]*)\]\(([\w./-]+\.(?:ipynb|md))(?:#[^)]*)?\)")
+_HIDDEN_TESTS = re.compile(r"^.*BEGIN HIDDEN TESTS(?s:.*?)END HIDDEN TESTS.*\n?", re.MULTILINE)
+_GRADER_MARK = re.compile(r"^\W*(BEGIN|END) (SOLUTION|MARK SCHEME)\W*?$\n?", re.MULTILINE)
+
+
+def stage_book(source: Path, stage: Path, solutions: bool, chapters: Sequence[str]) -> list[Path]:
+    """Copy what the book needs from the checkout ``source``, and return its pages, relative to ``stage``."""
+    shutil.copytree(source / "book", stage, dirs_exist_ok=True, ignore=_left_out)
+    found = _select(sorted((source / "notebooks").glob(_CHAPTER_FILES)), chapters)
+    parts: dict[str, list[dict[str, Any]]] = {}
+    pages: list[Path] = []
+
+    def add(path: Path, root: Path) -> dict[str, Any]:
+        page = path.relative_to(root)
+        pages.append(page)
+        (stage / page).parent.mkdir(exist_ok=True)
+        if page.suffix == ".md":
+            shutil.copyfile(path, stage / page)
+            return {"file": page.with_suffix("").as_posix()}
+        notebook = read_page(source, page)
+        title = _prepare(notebook, page)
+        nbformat.write(notebook, stage / page)
+        return {"file": page.with_suffix("").as_posix(), "title": title}
+
+    for chapter in found:
+        entry = add(chapter, source)
+        companions = [source / folder / chapter.name for folder in ASSIGNMENT_FOLDERS[: 1 + solutions]]
+        if sections := [add(path, source) for path in companions if path.is_file()]:
+            entry["sections"] = sections
+        part = _PARTS[max(first for first in _PARTS if first <= int(chapter.name[:2]))]
+        parts.setdefault(part, []).append(entry)
+    if chapters:
+        links = "".join(f"- [{chapter.stem}](notebooks/{chapter.name})\n" for chapter in found)
+        (stage / "index.md").write_text(f"# Preview\n\n{links}", encoding="utf-8")
+        _unlink_absent_pages(stage, pages)
+    else:
+        add(source / "book" / "index.ipynb", source / "book")
+        for folder, caption in _BACK_MATTER.items():
+            for path in sorted((source / "book" / folder).glob("[!.]*")):
+                if path.suffix in (".md", ".ipynb"):
+                    parts.setdefault(caption, []).append(add(path, source / "book"))
+    contents = [{"caption": caption, "chapters": entries} for caption, entries in parts.items()]
+    toc = {"format": "jb-book", "root": "index", "parts": contents}
+    (stage / "_toc.yml").write_text(json.dumps(toc, ensure_ascii=False), encoding="utf-8")  # JSON is YAML
+    return pages
+
+
+def read_page(source: Path, page: Path) -> NotebookNode:
+    """A page's notebook as a reader may have it: without outputs, hidden tests or the grader's marks."""
+    notebook = read_notebook(source / page if page.parts[0] in _COURSE_FOLDERS else source / "book" / page)
+    for cell in notebook.cells:
+        if page.parts[0] == "solutions":
+            cell.source = _GRADER_MARK.sub("", _HIDDEN_TESTS.sub("", cell.source)).rstrip()
+        if cell.cell_type == "code":
+            cell.outputs, cell.execution_count = [], None
+    return notebook
+
+
+def _left_out(folder: str, names: list[str]) -> list[str]:
+    """Pages are staged one by one; the configuration, styles and pictures are copied whole."""
+    return [name for name in names if name.startswith((".", "_build", "__")) or name.endswith((".md", ".ipynb"))]
+
+
+def _select(available: list[Path], wanted: Sequence[str]) -> list[Path]:
+    chosen = set()
+    for name in wanted:
+        key = Path(name).stem.zfill(2)
+        matches = [path for path in available if key in (path.name[:2], path.stem, path.stem[3:])]
+        if not matches:
+            raise ValueError(f"There is no chapter {name!r}. There are: {', '.join(path.stem for path in available)}.")
+        chosen.update(matches)
+    return sorted(chosen) if wanted else available
+
+
+def _prepare(notebook: NotebookNode, page: Path) -> str:
+    """Ready a notebook for the site, and return its title in the contents."""
+    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    heading = re.search(r"^# +(.+)", prose, re.MULTILINE)
+    if heading is None:
+        raise ValueError(f"{page} needs a title: a Markdown line that starts with '# '.")
+    notebook.metadata.setdefault("language_info", {"name": "python", "pygments_lexer": "ipython3"})
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            _tuck_away_code(cell)
+    if page.parts[0] in ASSIGNMENT_FOLDERS:
+        _offer_download(notebook, page)
+        return "Assignment" if page.parts[0] == "exercises" else "Solutions"
+    numbered = page.parts[0] == "notebooks" and not re.match(r"(Chapter )?\d", heading[1])
+    return f"{int(page.name[:2])}. {heading[1]}" if numbered else heading[1]
+
+
+def _tuck_away_code(cell: NotebookNode) -> None:
+    """Hide a quiz's code, which holds its answer, and fold a widget's. A tag set by the author wins."""
+    try:
+        calls = [node.func for node in ast.walk(ast.parse(cell.source)) if isinstance(node, ast.Call)]
+    except SyntaxError:  # IPython's own syntax, or an error that running the cell will report
+        return
+    called = {getattr(function, "id", None) or getattr(function, "attr", None) for function in calls}
+    tags = cell.metadata.get("tags", [])
+    if called & {"quiz", "explore"} and not {"remove-input", "hide-input", "remove-cell"} & set(tags):
+        cell.metadata["tags"] = [*tags, "remove-input" if "quiz" in called else "hide-input"]
+
+
+def _offer_download(notebook: NotebookNode, page: Path) -> None:
+    link = f'<a href="../_sources/{page.as_posix()}" download>Download this notebook</a>'
+    offer = f'<p class="qlib-download">{link} to work on it and run its checks in JupyterLab.</p>'
+    cell = next(cell for cell in notebook.cells if cell.cell_type == "markdown" and re.search("(?m)^# ", cell.source))
+    cell.source = re.sub(r"(?m)^# .*", lambda title: f"{title[0]}\n\n{offer}\n", cell.source, count=1)
+
+
+def _unlink_absent_pages(stage: Path, pages: list[Path]) -> None:
+    """In a preview, a link to a page that was left out becomes its text."""
+    for page in pages:
+
+        def replace(link: re.Match[str], folder: Path = page.parent) -> str:
+            return link[0] if Path(os.path.normpath(folder / link[2])) in pages else link[1]
+
+        notebook = read_notebook(stage / page)
+        for cell in notebook.cells:
+            if cell.cell_type == "markdown":
+                cell.source = _PAGE_LINK.sub(replace, cell.source)
+        nbformat.write(notebook, stage / page)
