@@ -9,6 +9,7 @@ import numba
 
 # The loops allocate nothing, so reference counting is switched off: it would cost more than the events themselves.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_STEP_OPTIONS: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
 
 
 def _sources_digest() -> str:
@@ -31,4 +32,4 @@ def loop(function: Callable[..., Any]) -> Any:
 
 def step(function: Callable[..., Any]) -> Any:
     """Compile a function that only loops call. Inlining saves passing a dozen arrays at each call."""
-    return numba.njit(forceinline=True, **_OPTIONS | {"no_cpython_wrapper": True})(function)
+    return numba.njit(**_STEP_OPTIONS)(function)
