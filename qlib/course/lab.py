@@ -16,6 +16,7 @@ _PRIVATE = (
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     "--LabApp.extension_manager=readonly",
 )
+_SETTINGS = Path(__file__).with_name("lab_settings")  # for what has no command-line option, such as the news prompt
 
 
 def student_arguments(workspace: Path) -> list[str]:
@@ -25,7 +26,7 @@ def student_arguments(workspace: Path) -> list[str]:
 
 
 def lab_command(arguments: Sequence[str], browser: bool, port: int | None) -> list[str]:
-    command = [sys.executable, "-P", "-m", "jupyterlab", *_PRIVATE, *arguments]
+    command = [sys.executable, "-P", "-m", "jupyterlab", "--ServerApp.log_level=WARN", *_PRIVATE, *arguments]
     if not browser:
         command.append("--no-browser")
     if port is not None:  # a port that was asked for is not silently changed
@@ -41,6 +42,8 @@ def open_lab(folder: Path, arguments: Sequence[str], browser: bool = True, port:
     # Kernels and terminals must find this environment's Python and `qlib` first.
     os.environ["PATH"] = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)])
     os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"
+    settings = [os.environ.get("JUPYTER_CONFIG_PATH"), str(_SETTINGS)]
+    os.environ["JUPYTER_CONFIG_PATH"] = os.pathsep.join(filter(None, settings))
     os.chdir(folder)
     print("Starting JupyterLab. If no browser opens, use the address below. To stop, press Ctrl+C twice.", flush=True)
     if sys.platform == "win32":  # there, exec would hand the console back at once

@@ -3,9 +3,10 @@
 import json
 import warnings
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import nbformat
-from nbformat import NotebookNode
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _MEGABYTE = 2**20
@@ -18,8 +19,10 @@ def material_folder() -> Path:
     return packaged if packaged.is_dir() else _PACKAGE.parent
 
 
-def read_notebook(path: Path) -> NotebookNode:
+def read_notebook(path: Path) -> "NotebookNode":
     """Read a notebook, however an editor encoded it, or say why that cannot be done."""
+    import nbformat  # slow to load, and `qlib lab` does without it
+
     if not path.is_file():
         raise ValueError(f"{path} is a folder, not a notebook." if path.is_dir() else f"There is no file {path}.")
     if path.stat().st_size > _SIZE_LIMIT:
@@ -35,6 +38,6 @@ def read_notebook(path: Path) -> NotebookNode:
             notebook = nbformat.convert(nbformat.reader.reads(json.dumps(content)), 4)
             nbformat.validate(notebook, relax_add_props=True)
     except Exception as error:  # nbformat raises whatever the first missing piece happens to cause
-        reason = str(getattr(error, "message", error))[:200]
+        reason = str(getattr(error, "message", error))[:200] or "nbformat cannot read it"
         raise ValueError(f"{path} is JSON, but not a valid notebook ({reason}).") from None
     return notebook

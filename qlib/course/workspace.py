@@ -7,7 +7,7 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .material import material_folder, read_notebook
+from .material import material_folder
 
 FORMAT = 1
 RECORD = ".qlib-workspace.json"
@@ -92,11 +92,11 @@ def _fingerprint(path: Path) -> str:
     content = path.read_bytes()
     if path.suffix == ".ipynb":
         try:
-            cells = read_notebook(path).cells
-        except ValueError:
+            cells = json.loads(content)["cells"]
+            typed = [(cell["cell_type"], "".join(cell["source"]), cell.get("attachments") or None) for cell in cells]
+        except (ValueError, KeyError, TypeError, RecursionError):
             return "damaged"
-        typed = [(cell.cell_type, cell.source, cell.get("attachments") or None) for cell in cells if cell.source]
-        content = json.dumps(typed, sort_keys=True).encode()
+        content = json.dumps([cell for cell in typed if cell[1]], sort_keys=True).encode()
     return hashlib.sha256(content).hexdigest()
 
 

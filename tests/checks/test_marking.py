@@ -300,3 +300,13 @@ def test_a_faulty_exercise_is_not_blamed_on_the_student():
         mark(Exercise("broken", reference=math.nan), math.nan)
     with pytest.raises(ValueError, match="no exercise '99_nothing'"):
         check("99_nothing", right)
+
+
+def test_from_scratch_refuses_a_real_model_and_allows_a_distribution():
+    from qlib import MM1, Exponential
+
+    def by_model(load, capacity):
+        return MM1(arrival_rate=load, service_rate=1, capacity=capacity).number.mean()
+
+    assert mark(ROOM, by_model).status == "refused"
+    assert mark(ROOM, lambda load, capacity: right(load, capacity) * Exponential(1).mean()).passed
