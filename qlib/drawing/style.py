@@ -17,7 +17,6 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": "medium",
-    "figure.facecolor": "white",
     "grid.color": "#E6E9EC",
     "xtick.color": GREY,
     "xtick.labelcolor": INK,
@@ -29,15 +28,17 @@ _STYLE: dict[Any, Any] = {
 def subplots(rows: int = 1, columns: int = 1, *, height: float = 3.4, **options: Any) -> Any:
     """Return the Axes of a new figure in the course's style: one, or an array of ``rows`` by ``columns``.
 
-    ``height`` is in inches for each row. Other options go to ``matplotlib.pyplot.subplots``. Matplotlib's global
+    ``height`` is in inches for each row. Other options, such as ``sharex``, go to ``Figure.subplots``. Matplotlib's global
     settings are left alone.
     """
     import matplotlib.pyplot as plt
     from cycler import cycler
 
-    defaults: dict[str, Any] = {"figsize": (7.0 if columns == 1 else 8.0, height * rows), "layout": "constrained"}
+    # The first figure switches on the notebook's display, a setting that leaving the context would undo.
+    size = options.pop("figsize", (7.0 if columns == 1 else 8.0, height * rows))
+    figure = plt.figure(figsize=size, layout="constrained", facecolor="white")
     with plt.rc_context(_STYLE | {"axes.prop_cycle": cycler(color=CYCLE)}):
-        figure, grid = plt.subplots(rows, columns, **defaults | options)
+        grid = figure.subplots(rows, columns, **options)
         for ax in figure.axes:  # ticks are made later, outside this context
             ax.tick_params(which="both", color=GREY, labelcolor=INK, grid_color=_STYLE["grid.color"])
     return grid

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..numerics.errors import ConvergenceError, UnstableError
 from ..probability.distribution import Distribution
+from ..simulation.tables import Table
 
 _MEANINGS = {
     "load": "work offered ÷ capacity",
@@ -20,32 +21,27 @@ _MEANINGS = {
     "wait": "time before service",
     "sojourn": "wait plus service",
 }
-_LEFT = ' style="text-align:left"'
-_RIGHT = ' style="text-align:right"'
 
 
 def as_html(model: Any, measures: Sequence[str]) -> str:
-    rows, remark = [], ""
+    rows, notes = [], set()
     for name in measures:
         try:
             rows.append(_row(name, getattr(model, name)))
         except NotImplementedError:
             continue
         except (UnstableError, ConvergenceError) as error:
-            remark = f"<p>No further measures: {escape(str(error))}.</p>"
-    head = f"<tr><th{_LEFT}>measure</th><th{_RIGHT}>value or mean</th><th{_RIGHT}>std</th><th{_LEFT}>meaning</th></tr>"
-    table = f"<table><thead>{head}</thead><tbody>{''.join(rows)}</tbody></table>" if rows else ""
-    title = f"<p><code>{escape(repr(model))}</code></p>"
-    return f'<div class="qlib-model" style="overflow-x:auto">{title}{_picture(model)}{table}{remark}</div>'
+            notes.add(f"No further measures: {error}.")
+    table = Table("", ("measure", "value or mean", "std", "meaning"), rows, sorted(notes)).html() if measures else ""
+    return f'<div class="qlib-model"><p><code>{escape(repr(model))}</code></p>{_picture(model)}{table}</div>'
 
 
-def _row(name: str, value: Any) -> str:
+def _row(name: str, value: Any) -> tuple[str, ...]:
     if isinstance(value, Distribution):
-        figures = [f"{value.mean():.4g}", _spread(value)]
+        figures = f"{value.mean():.4g}", _spread(value)
     else:
-        figures = [f"{value:.4g}" if isinstance(value, float) else escape(str(value)), ""]
-    cells = "".join(f"<td{_RIGHT}>{figure}</td>" for figure in figures)
-    return f"<tr><td{_LEFT}><code>{name}</code></td>{cells}<td{_LEFT}>{_MEANINGS.get(name, '')}</td></tr>"
+        figures = f"{value:.4g}" if isinstance(value, float) else str(value), ""
+    return name, *figures, _MEANINGS.get(name, "")
 
 
 def _spread(law: Distribution) -> str:
@@ -66,4 +62,4 @@ def _picture(model: Any) -> str:
     drawing = io.BytesIO()
     figure.savefig(drawing, format="svg", metadata={"Date": None})
     source = "data:image/svg+xml;base64," + base64.b64encode(drawing.getvalue()).decode()
-    return f'<img src="{source}" alt="Diagram of {escape(repr(model))}" style="max-width:100%;border-radius:4px">'
+    return f'<img src="{source}" alt="Diagram of {escape(repr(model))}" style="max-width:100%;margin-left:0">'
