@@ -28,8 +28,8 @@ _STYLE: dict[Any, Any] = {
 def subplots(rows: int = 1, columns: int = 1, *, height: float = 3.4, **options: Any) -> Any:
     """Return the Axes of a new figure in the course's style: one, or an array of ``rows`` by ``columns``.
 
-    ``height`` is in inches for each row. Other options, such as ``sharex``, go to ``Figure.subplots``. Matplotlib's global
-    settings are left alone.
+    ``height`` is in inches for each row. Other options, such as ``sharex``, go to ``Figure.subplots``. Matplotlib's
+    global settings are left alone.
     """
     import matplotlib.pyplot as plt
     from cycler import cycler
