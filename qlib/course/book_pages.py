@@ -1,11 +1,12 @@
 """Gathers the book's pages into a staging folder, and writes the contents from those it finds."""
 
 import ast
+import functools
 import json
 import os
 import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ _PARTS = {
     24: "Processor sharing",
     29: "Practice",
 }
+_LAST_CHAPTER = 30
 _BACK_MATTER = {"appendix": "Appendix", "guide": "Guide"}
 _CHAPTER_FILES = "[0-9][0-9]_*.ipynb"
 _PAGE_LINK = re.compile(r"\[([^\[\]]*)\]\(([\w./-]+\.(?:ipynb|md))(?:#[^)]*)?\)")
@@ -63,13 +65,15 @@ def stage_book(source: Path, stage: Path, solutions: bool, chapters: Sequence[st
     if chapters:
         links = "".join(f"- [{chapter.stem}](notebooks/{chapter.name})\n" for chapter in found)
         (stage / "index.md").write_text(f"# Preview\n\n{links}", encoding="utf-8")
-        _unlink_absent_pages(stage, pages)
+        _unlink(stage, pages, lambda target: target not in pages)
     else:
         add(source / "book" / "index.ipynb", source / "book")
         for folder, caption in _BACK_MATTER.items():
             for path in sorted((source / "book" / folder).glob("[!.]*")):
                 if path.suffix in (".md", ".ipynb"):
                     parts.setdefault(caption, []).append(add(path, source / "book"))
+        if unwritten := _unlink(stage, pages, lambda target: _is_unwritten(target, found)):
+            print(f"Links to chapters that have no notebook are shown as text: {', '.join(unwritten)}", flush=True)
     contents = [{"caption": caption, "chapters": entries} for caption, entries in parts.items()]
     toc = {"format": "jb-book", "root": "index", "parts": contents}
     (stage / "_toc.yml").write_text(json.dumps(toc, ensure_ascii=False), encoding="utf-8")  # JSON is YAML
@@ -139,15 +143,32 @@ def _offer_download(notebook: NotebookNode, page: Path) -> None:
     cell.source = re.sub(r"(?m)^# .*", lambda title: f"{title[0]}\n\n{offer}\n", cell.source, count=1)
 
 
-def _unlink_absent_pages(stage: Path, pages: list[Path]) -> None:
-    """In a preview, a link to a page that was left out becomes its text."""
+def _is_unwritten(target: Path, chapters: list[Path]) -> bool:
+    """Whether this is a chapter of the course that has no notebook yet. A misspelt name is not excused."""
+    number = target.name[:2]
+    awaited = target.match(f"notebooks/{_CHAPTER_FILES}") and int(number) <= _LAST_CHAPTER
+    return awaited and all(chapter.name[:2] != number for chapter in chapters)
+
+
+def _unlink(stage: Path, pages: list[Path], absent: Callable[[Path], bool]) -> list[str]:
+    """Turn each link to an absent page into its text, and return the names of those pages."""
+    names = set()
+
+    def replace(folder: Path, link: re.Match[str]) -> str:
+        target = Path(os.path.normpath(folder / link[2]))
+        if not absent(target):
+            return link[0]
+        names.add(target.stem)
+        return link[1]
+
     for page in pages:
-
-        def replace(link: re.Match[str], folder: Path = page.parent) -> str:
-            return link[0] if Path(os.path.normpath(folder / link[2])) in pages else link[1]
-
+        unlink = functools.partial(_PAGE_LINK.sub, functools.partial(replace, page.parent))
+        if page.suffix == ".md":
+            (stage / page).write_text(unlink((stage / page).read_text(encoding="utf-8-sig")), encoding="utf-8")
+            continue
         notebook = read_notebook(stage / page)
         for cell in notebook.cells:
             if cell.cell_type == "markdown":
-                cell.source = _PAGE_LINK.sub(replace, cell.source)
+                cell.source = unlink(cell.source)
         nbformat.write(notebook, stage / page)
+    return sorted(names)

@@ -27,7 +27,7 @@ class Visit:
         self.page = browser.new_page(viewport=screen, color_scheme=scheme, device_scale_factor=2 if phone else 1)
         self.page.set_default_timeout(60_000)
         self.errors, self.outside, self.missing = [], [], []
-        self.page.on("pageerror", lambda error: self.errors.append(error.message))
+        self.page.on("pageerror", lambda error: self.errors.append(error.stack or error.message))
         self.page.on("requestfailed", lambda request: self.missing.append(request.url))
         self.page.route(_is_outside, self._block)
 

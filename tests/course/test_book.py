@@ -43,6 +43,13 @@ def test_a_preview_unlinks_absent_pages_and_tucks_code_away(course, tmp_path, na
     assert [cell.metadata.get("tags") for cell in cells[1:4]] == [None, ["hide-input"], ["remove-input"]]
 
 
+def test_a_link_to_an_unwritten_chapter_is_text_but_a_misspelt_one_is_kept_to_fail(course, tmp_path, capsys):
+    write_notebook(course / "notebooks/24_later.ipynb", new_markdown_cell("# L\n[a](05_loss.ipynb) [b](04_typo.ipynb)"))
+    stage_book(course, tmp_path / "stage", solutions=False, chapters=())
+    assert read_notebook(tmp_path / "stage/notebooks/24_later.ipynb").cells[0].source == "# L\na [b](04_typo.ipynb)"
+    assert "05_loss" in capsys.readouterr().out
+
+
 def test_refusals_name_their_cause(course, tmp_path):
     with pytest.raises(ValueError, match=r"no chapter '7'. There are: 04_sample, 24_later"):
         book.build_book(chapters=["7"])
