@@ -38,6 +38,10 @@ def product_weights(ratios: Array) -> Array:
     fewest roundings.
     """
     with np.errstate(divide="ignore"):
-        logs = np.log(ratios)
+        return np.exp(log_product_weights(np.log(ratios)))
+
+
+def log_product_weights(logs: Array) -> Array:
+    """Return the logarithms of ``product_weights``, from those of the ratios."""
     mode = int(np.argmax(np.concatenate([[0], np.cumsum(logs)])))
-    return np.exp(np.concatenate([np.cumsum(-logs[:mode][::-1])[::-1], [0], np.cumsum(logs[mode:])]))
+    return np.concatenate([np.cumsum(-logs[:mode][::-1])[::-1], [0], np.cumsum(logs[mode:])])
