@@ -128,7 +128,7 @@ def _header_position(rows: Sequence[Sequence[str]], expected: Collection[str]) -
     if any(hits):
         position = max(range(len(rows)), key=lambda row: (hits[row], widths[row] > 1))
     else:
-        usual = Counter(width for width in reversed(widths) if width).most_common(1)[0][0]
+        usual = max((width for width, times in Counter(widths).items() if times > 1), default=0) or max(widths)
         position = next(row for row, width in enumerate(widths) if width >= usual)
     return position, (hits[position], widths[position])
 

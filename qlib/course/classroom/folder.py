@@ -6,6 +6,7 @@ import hmac
 import json
 import os
 import re
+import sysconfig
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +21,8 @@ SETTINGS_FILE = "qlib_course.json"
 SECRET_FILE = "secret_seed.txt"
 CONFIG_FILE = "nbgrader_config.py"
 RESULT_FILE = "qlib_result.json"
+TIMESTAMP_FILE = "timestamp.txt"
+RECEIPTS = (TIMESTAMP_FILE, "submission_secret.txt")
 NAME_RULE = "up to 64 letters, digits and the signs _ . @ -, starting with a letter or digit"
 
 
@@ -34,7 +37,7 @@ def is_course(path: str | Path) -> bool:
 
 def lab_arguments(path: str | Path) -> list[str]:
     """JupyterLab's options for a course. Start it with `path` as working directory: the formgrader looks there."""
-    return [f"--ServerApp.root_dir={Course(path).root}", "--LabApp.default_url=/lab"]
+    return [f"--ServerApp.root_dir={Course(path).root}"]
 
 
 def is_safe_name(name: str) -> bool:
@@ -80,10 +83,10 @@ class Course:
         from traitlets.config import Config, PyFileConfigLoader
 
         config = Config()
-        for folder in [*reversed(jupyter_config_path()), self.root]:
+        for folder in [*reversed(jupyter_config_path()), str(self.root)]:
             if (file := Path(folder, CONFIG_FILE)).is_file():
                 try:
-                    config.merge(PyFileConfigLoader(file.name, path=str(folder)).load_config())
+                    config.merge(PyFileConfigLoader(file.name, path=folder).load_config())
                 except Exception as error:
                     raise CourseError(f"{file} cannot be read: {error!r}.") from None
         config.CourseDirectory.root = str(self.root)
@@ -101,6 +104,9 @@ class Course:
     def gradebook(self) -> Gradebook:
         from nbgrader.api import Gradebook
 
+        # To make a new gradebook, nbgrader runs `alembic` from the PATH, where this environment need not be.
+        if (scripts := sysconfig.get_path("scripts")) not in (path := os.get_exec_path()):
+            os.environ["PATH"] = os.pathsep.join([scripts, *path])
         return Gradebook(self._layout.db_url, self._layout.course_id)
 
     def path(self, step: str, assignment: str, student: str = ".") -> Path:
@@ -114,6 +120,13 @@ class Course:
         """The names of the folders in submitted/ that hold this assignment."""
         students = (folder.name for folder in self.path("submitted", ".").glob("[!.]*"))
         return sorted(student for student in students if self.path("submitted", assignment, student).is_dir())
+
+    def copy_receipts(self, assignment: str, student: str, step: str) -> None:
+        """Pass a submission's time and token on to a later step, as nbgrader does: its exchange needs them."""
+        for name in RECEIPTS:
+            receipt = self.path("submitted", assignment, student) / name
+            if receipt.is_file() and not receipt.is_symlink():
+                write_atomically(self.path(step, assignment, student) / name, receipt.read_text(errors="replace"))
 
     def find_assignment(self, name: str, *, released: bool = True) -> str:
         """The assignment called `name`, which may be given by its number alone: 04."""

@@ -5,8 +5,11 @@ from __future__ import annotations
 import logging
 import os
 import re
+import shutil
+import tempfile
 from datetime import UTC, datetime
 from logging.handlers import BufferingHandler
+from pathlib import Path
 from typing import Any
 
 from nbgrader.api import MissingEntry
@@ -61,14 +64,12 @@ def release_assignment(course: Course, name: str, due: datetime | None, late_pen
         raise CourseError(f"{name!r} cannot name an assignment: use {NAME_RULE}.")
     if late_penalty is not None and not 0 <= late_penalty <= 100:
         raise CourseError(f"The late penalty is a percentage from 0 to 100, not {late_penalty:g}.")
-    source = read_source(only_notebook(course.path("source", name)))
+    read_source(only_notebook(course.path("source", name)))
     due = due or due_date(course, name)
     if late_penalty and due is None:
         raise CourseError("A late penalty needs a due date: add --due.")
-    _refuse_changed_cells(course, name, source)
 
-    generator = GenerateAssignment(coursedir=course.directory(assignment_id=name), config=course.config, force=True)
-    run_nbgrader(generator, f"release {name}")
+    _generate(course, name)
     with course.gradebook() as gradebook:
         points = gradebook.update_or_create_assignment(name, duedate=due).max_score
     penalties = course.settings.setdefault("late_penalty_percent_per_day", {})
@@ -84,21 +85,20 @@ def release_assignment(course: Course, name: str, due: datetime | None, late_pen
     return f"Released {only_notebook(course.path('release', name)).relative_to(course.root)}: {', '.join(terms)}."
 
 
+def _generate(course: Course, name: str) -> None:
+    """Generate beside the earlier release, which nbgrader would delete before it found a fault in the source."""
+    with tempfile.TemporaryDirectory(dir=course.root, prefix=".") as draft:
+        directory = course.directory(assignment_id=name, release_directory=Path(draft).name)
+        run_nbgrader(GenerateAssignment(coursedir=directory, config=course.config), f"release {name}")
+        target = course.path("release", name)
+        shutil.rmtree(target, ignore_errors=True)
+        target.parent.mkdir(exist_ok=True)
+        shutil.move(Path(draft, name), target)
+
+
 def due_date(course: Course, name: str) -> datetime | None:
     with course.gradebook() as gradebook:
         try:
             return gradebook.find_assignment(name).duedate
         except MissingEntry:
             return None
-
-
-def _refuse_changed_cells(course: Course, name: str, source: Any) -> None:
-    """nbgrader refuses this too, but only after it has deleted the earlier release."""
-    cells = {cell.metadata.get("nbgrader", {}).get("grade_id") for cell in source.cells} - {None}
-    with course.gradebook() as gradebook:
-        for notebook in (each for entry in gradebook.assignments if entry.name == name for each in entry.notebooks):
-            if notebook.submissions and (changed := cells ^ {cell.name for cell in notebook.source_cells}):
-                raise CourseError(
-                    f"{name} has marks already, so its cells can be edited but not added or removed: "
-                    f"{', '.join(sorted(changed))}."
-                )

@@ -84,7 +84,8 @@ def _students(table: Table) -> list[Student]:
     canvas_id = table.find(*CANVAS_ID, *(["id"] if from_canvas else []))
     columns = [id_column, *(table.find(*names) for names in (FIRST_NAME, LAST_NAME, FULL_NAME, EMAIL)), canvas_id]
 
-    students, lines = [], {}
+    students = []
+    lines: dict[str, int] = {}
     for line, row in rows.iterrows():
         id, first, last, full, email, lms_id = (_clean(row[column]) if column else "" for column in columns)
         _check_id(id, f"line {line}, column {id_column!r}")
