@@ -53,13 +53,13 @@ def test_a_mistake_gets_its_hint_and_exit_1(saved):
 
 
 def test_edited_copied_and_deleted_tests_count_as_released(saved, capsys):
-    notebook = answered(double="def double(x:", double_test="pass", seven="seven = 7")
+    notebook = answered(double="def double x", double_test="pass", seven="seven = 7")
     notebook.cells = [cell for cell in notebook.cells if cell.id != "seven_test"]
     notebook.cells += [copy.deepcopy(cell) for cell in notebook.cells if cell.id == "double_test"]
     assert not check_notebook(saved(notebook))
     report = capsys.readouterr().out
     assert "1 of 3 points" in report
-    assert "Cell 3 (def double(x:) failed: SyntaxError" in report
+    assert "Cell 3 (def double x) failed: SyntaxError" in report
 
 
 @pytest.mark.parametrize(
