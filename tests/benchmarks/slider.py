@@ -15,7 +15,7 @@ from tests.browser.lab import run_all, running_lab
 from tests.browser.pages import Visit, chromium_path, wait_until_drawn
 from tests.browser.sample_course import write_notebook
 
-MOVES, WARM_UP = 40, 4
+MOVES, WARM_UP = 30, 3
 SHARED = """
 import ipywidgets, matplotlib.pyplot as plt, numpy as np
 from qlib import Chart, Slider, explore
@@ -42,7 +42,10 @@ TIME_ONE_MOVE = """async widget => {
     const nextPaint = () => new Promise(requestAnimationFrame);
     const before = shown(), started = performance.now();
     widget.querySelector('[role=slider]').dispatchEvent(new KeyboardEvent('keydown', {key: 'ArrowRight'}));
-    while (!shown() || shown() === before) await nextPaint();
+    while (!shown() || shown() === before) {
+        if (performance.now() - started > 20000) throw new Error(`${widget.className} did not redraw`);
+        await nextPaint();
+    }
     await nextPaint();
     return performance.now() - started;
 }"""

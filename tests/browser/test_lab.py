@@ -32,7 +32,9 @@ def test_the_chapter_runs_and_responds(lab, visit):
 
     page.locator(".jp-MarkdownCell a[href*='exercises']").last.click()
     expect(page.locator(".lm-TabBar-tab.jp-mod-current[title*='exercises/04_birth_death.ipynb']")).to_be_visible()
-    assert (visit.errors, visit.outside) == ([], [])
+    assert visit.outside == []
+    # JupyterLab's cell toolbar throws, to no visible effect, when it measures a cell that jupyterlab-myst rendered.
+    assert [error for error in visit.errors if "_markdownOverlapsToolbar" not in error] == []
 
 
 def test_a_typical_wrong_answer_is_told_its_mistake(lab, visit):

@@ -68,9 +68,8 @@ function template(node) {
 function thinLogTicks(axis) {
   if (axis?.type !== "log" || !axis.range || axis.dtick || axis.tickvals) return;
   const decades = Math.abs(axis.range[1] - axis.range[0]);
-  if (decades >= 2) axis.dtick = Math.ceil(decades / 7);
-  else axis.minorloglabels = "complete";
-  if (axis.range.some((end) => Math.abs(end) >= 4)) axis.tickfont ??= { size: 10 }; // plotly enlarges powers
+  if (decades < 2) Object.assign(axis, { minorloglabels: "complete", exponentformat: "e" });
+  else Object.assign(axis, { dtick: Math.ceil(decades / 7), tickfont: { size: 10 } }); // plotly enlarges powers
 }
 
 function describe({ title, data, layout }) {
