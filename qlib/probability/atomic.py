@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from ..numerics import arguments
-from ..numerics.arrays import Array, Function, in_blocks, read_only
+from ..numerics.arrays import Array, read_only
+from ..numerics.exponential_sums import exponential_sum
 from ..numerics.frozen import Frozen
 from .time import Steps, Time
 
@@ -38,15 +38,11 @@ class AtomicTime(Time):
     def _pdf(self, t: Array) -> Array:
         return np.zeros(t.shape)
 
-    def _average(self, function: Function, s: Array) -> Array:
-        points, masses = self._atoms
-        return in_blocks(lambda block: function(-np.outer(block, points)) @ masses, s, len(points))
-
     def _lst(self, s: Array) -> Array:
-        return self._average(np.exp, s)
+        return exponential_sum(*self._atoms, s)
 
     def _tail_transform(self, s: Array) -> Array:
-        return -self._average(special.expm1, s) / s
+        return -exponential_sum(*self._atoms, s, less_one=True) / s
 
     def _moment(self, k: int) -> float:
         return float(self._atoms.sizes @ self._atoms.points**k)

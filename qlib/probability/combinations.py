@@ -66,6 +66,7 @@ class TimeMixture(_Mixture[Time], Time):
         super().__init__(weights, parts)
         self._atoms = self._pooled("_atoms")
         self._noise = max(part._noise for _, part in self._parts)
+        self._least_tail = sum(weight * part._least_tail for weight, part in self._parts)
 
     def _pooled(self, kind: str) -> Steps:
         scaled = [np.array(getattr(part, kind)) * [[1], [weight]] for weight, part in self._parts]
@@ -105,6 +106,7 @@ class ShiftedTime(Time):
 
     def __init__(self, law: Time, shift: float) -> None:
         self._law, self._shift, self._defect, self._noise = law, shift, law._defect, law._noise
+        self._least_tail = law._least_tail
         self._support = (law.support()[0] + shift, law.support()[1] + shift)
         self._atoms = Steps(law._atoms.points + shift, law._atoms.sizes)
 

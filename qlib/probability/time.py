@@ -50,6 +50,7 @@ class Time(Distribution):
 
     _atoms: Steps = Steps()
     _noise: float = 0.0  # the absolute error of sf, where it is not accurate relative to its size
+    _least_tail: float = 0.0  # tails below this are too uncertain to have a quantile
 
     @abstractmethod
     def _pdf(self, t: Array) -> Array: ...
@@ -164,6 +165,9 @@ class Time(Distribution):
         return result if result.ndim else result.item()
 
     def _quantile(self, below: Array, above: Array) -> Array:
+        if (above - self._defect).min() < self._least_tail:
+            known = f"{self._least_tail:.0e}".replace("e-0", "e-")
+            raise ValueError(f"this time is known to about {known}, so it has no reliable quantile that far out")
         low, points = self._support[0], self._atoms.points
         values = np.full(len(below), low, float)
         beyond = self._shortfall(values, below, above) < -1e-15

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from ..numerics.arrays import Array, Function, in_blocks
+from ..numerics.exponential_sums import exponential_sum
 from ..numerics.laplace import invert
 from .distribution import Moments
 from .time import Steps, Time
@@ -48,6 +49,7 @@ class TransformTime(Time):
         self._atoms, self._jumps = atoms or Steps(), density_jumps or Steps()
         self._shift, self._decay, self._defect = shift, decay, defect
         self._support = (shift, math.inf)
+        self._least_tail = 0.0 if decay else 1e-9
 
     def _shifted_lst(self, s: Array) -> Array:
         return self._given_lst(s) if self._given_lst else 1 - s * self._shifted_tail(s)
@@ -79,9 +81,8 @@ class TransformTime(Time):
         """The rate at which the term that stands in for a jump of the density dies away."""
         return 1 / self._scale + 2 * self._decay
 
-    def _sum_over(self, steps: Steps, kernel: Function, s: Array) -> Array:
-        offsets = steps.points - self._shift
-        return in_blocks(lambda block: kernel(-np.outer(block, offsets)) @ steps.sizes, s, len(offsets))
+    def _sum_over(self, steps: Steps, s: Array, less_one: bool = False) -> Array:
+        return exponential_sum(steps.points - self._shift, steps.sizes, s, less_one=less_one)
 
     def _faded_jumps(self, t: Array, power: int) -> Array:
         def block(times: Array) -> Array:
@@ -98,34 +99,30 @@ class TransformTime(Time):
 
         return invert(tilted, t, tolerance=1e-10 * unit, accept=accept * unit) * np.exp(-self._decay * t)
 
-    def _sf(self, t: Array) -> Array:
-        def smooth_part(s: Array) -> Array:
-            kinks = self._sum_over(self._jumps, np.exp, s) / (s + self._fade) ** 2
-            return self._shifted_tail(s) + (self._sum_over(self._atoms, special.expm1, s) - self._defect) / s + kinks
+    def _smooth_tail(self, s: Array) -> Array:
+        kinks = self._sum_over(self._jumps, s) / (s + self._fade) ** 2
+        return self._shifted_tail(s) + (self._sum_over(self._atoms, s, less_one=True) - self._defect) / s + kinks
 
+    def _smooth_density(self, s: Array) -> Array:
+        jumps = self._sum_over(self._jumps, s) / (s + self._fade)
+        return self._shifted_lst(s) - self._sum_over(self._atoms, s) - jumps
+
+    def _sf(self, t: Array) -> Array:
         points, masses = self._atoms
         atoms_left = np.append(np.cumsum(masses[::-1])[::-1], 0)[np.searchsorted(points, t * (1 + 1e-14), side="right")]
         values = np.full(len(t), 1 - self._defect - masses.sum())
         later = t - self._shift > 1e-30 * self._scale
         if later.any():
-            values[later] = self._invert(smooth_part, t[later] - self._shift, 1, 1e-6) - self._faded_jumps(t[later], 1)
+            values[later] = self._invert(self._smooth_tail, t[later] - self._shift, 1, 1e-6)
+            values[later] -= self._faded_jumps(t[later], 1)
         return np.maximum(values, 0) + atoms_left + self._defect
 
     def _pdf(self, t: Array) -> Array:
-        def smooth_part(s: Array) -> Array:
-            jumps = self._sum_over(self._jumps, np.exp, s) / (s + self._fade)
-            return self._shifted_lst(s) - self._sum_over(self._atoms, np.exp, s) - jumps
-
         # Rounding grows like 1/t, so the first instants are extrapolated from just after them.
         earliest = self._scale * (1e-12 if self._given_lst and not self._atoms.sizes.size else 2e-5)
         elapsed = t - self._shift
-        values = self._invert(smooth_part, np.maximum(elapsed, earliest), 10 / self._scale, 1e-4)
+        values = self._invert(self._smooth_density, np.maximum(elapsed, earliest), 10 / self._scale, 1e-4)
         if (early := elapsed < earliest).any():
-            step = values[early] - self._invert(smooth_part, np.array([2 * earliest]), 10 / self._scale, 1e-4)
+            step = values[early] - self._invert(self._smooth_density, np.array([2 * earliest]), 10 / self._scale, 1e-4)
             values[early] += step * (1 - elapsed[early] / earliest)
         return values + self._faded_jumps(t, 0)
-
-    def _quantile(self, below: Array, above: Array) -> Array:
-        if not self._decay and (above - self._defect).min() < 1e-9:
-            raise ValueError("this time is known to about 1e-9, so it has no reliable quantile that far out")
-        return super()._quantile(below, above)
