@@ -8,7 +8,7 @@ import numpy as np
 
 from .laws import plot_count, plot_time
 from .palette import AMBER, BLUE, INK, ORANGE
-from .style import axes
+from .style import axes, subplots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +32,16 @@ def plot_steps(ax: Axes | None, times: np.ndarray, number: np.ndarray, until: fl
     _whole_ticks(ax.yaxis)
     if "label" in style:
         ax.legend(frameon=False)
+    return ax
+
+
+def plot_events(ax: Axes | None, times: np.ndarray, until: float) -> Axes:
+    """Draw events as ticks along a time axis."""
+    ax = subplots(height=1.1) if ax is None else ax
+    ax.vlines(times, 0, 1, color=BLUE)
+    ax.set(xlabel="time", xlim=(0, until), ylim=(0, 1.2), yticks=[])
+    ax.spines["left"].set_visible(False)
+    ax.grid(False)
     return ax
 
 

@@ -16,9 +16,9 @@ from .path import OUTCOMES, Path
 from .plan import Plan
 from .streams import BLOCK, Blocks, Stream
 
-LOG_ROWS = 8192  # half a megabyte, which stays in the processor's cache
+LOG_ROWS = 16384  # one megabyte, which stays in the processor's cache
 MOST_PRESENT = 2**24
-_KEPT_EXACTLY = 64  # a batch with no more observations than this keeps the last value of every bin
+_NOTHING = Histogram(np.zeros(0), np.zeros(0))
 
 
 def _blocks(stream: Stream, seed: np.random.SeedSequence, key: tuple[int, ...]) -> Blocks:
@@ -34,6 +34,13 @@ def _extended(array: np.ndarray, size: int) -> np.ndarray:
     longer = np.zeros((*array.shape[:-1], size), array.dtype)
     longer[..., : array.shape[-1]] = array
     return longer
+
+
+def _take_counts(counts: np.ndarray) -> Histogram:
+    values = (counts > 0).nonzero()[0]
+    histogram = Histogram(values.astype(float), counts[values])
+    counts[values] = 0
+    return histogram
 
 
 class Driver:
@@ -68,14 +75,22 @@ class Driver:
         views["next_look"] = [plan.look_gap / 2 if "workload" in view.measures else math.inf for view in plan.views]
         views["look_gap"], views["speed"] = plan.look_gap, 1
         views["since"] = views["last_arrival"] = views["last_departure"] = -1
+        cells = 1
+        for view, top in plan.joint.items():
+            views["stride"][view], views["top"][view] = cells, top
+            cells *= top + 1
         sums = np.zeros((len(views), len(observer.TIMES)), observer.SUMS)
         sums["low"] = bins.BINS
         return observer.Tallies(
-            settings=core.record(observer.SETTINGS, per_unit=1 / plan.unit, first_counted=UNLIMITED, timing=1),
+            settings=core.record(
+                observer.SETTINGS, per_unit=1 / plan.unit, first_counted=UNLIMITED, timing=1, finds_atoms=plan.has_atoms
+            ),
             views=views,
             counts=np.zeros((len(views), len(observer.COUNTS), 0)),
             sums=sums,
-            cells=np.zeros((*sums.shape, bins.BINS), observer.CELL),
+            bins=np.zeros((*sums.shape, bins.BINS), np.uint32),
+            atoms=np.zeros((*sums.shape, bins.BINS * plan.has_atoms), observer.ATOM),
+            joint=np.zeros(cells),
             customers=np.empty(recorded, observer.CUSTOMER),
             steps=np.empty(2 * recorded, observer.STEP),
         )
@@ -148,36 +163,34 @@ class Driver:
         seen = []
         for index, view in enumerate(tallies.views):
             found: dict[str, Any] = {name: float(view[name]) for name in observer.TOTALS}
-            for name, counts in zip(observer.COUNTS, tallies.counts[index], strict=True):
-                values = counts.nonzero()[0]
-                found[name] = Histogram(values.astype(float), counts[values])
-                counts[values] = 0
-            for name, sums, cells in zip(
-                observer.TIMES, tallies.sums[index].tolist(), tallies.cells[index], strict=True
-            ):
-                found[name] = self._histogram(sums, cells)
+            found |= zip(observer.COUNTS, map(_take_counts, tallies.counts[index]), strict=True)
+            found |= {name: self._take_times(index, measure) for measure, name in enumerate(observer.TIMES)}
             seen.append(found)
+        seen[0]["joint"] = _take_counts(tallies.joint)
         for name in observer.TOTALS:
             tallies.views[name] = 0
-        tallies.sums[:] = (0, 0, 0, 0, 0, bins.BINS, 0)
+        tallies.sums[:] = (0, 0, bins.BINS, 0)
         return seen
 
-    def _histogram(self, sums: tuple[Any, ...], cells: np.ndarray) -> Histogram:
-        *power_sums, low, high = sums
-        if not power_sums[0]:
+    def _take_times(self, view: int, measure: int) -> Histogram:
+        first, second, low, high = self._tallies.sums[view, measure].tolist()
+        counts = self._tallies.bins[view, measure]
+        zeros, spread = counts[0], counts[low : high + 1].copy()
+        if not (zeros or high):
             return _NOTHING
-        used = cells[low : high + 1]
-        atoms = (used["held"] > (power_sums[0] > _KEPT_EXACTLY)).nonzero()[0]
-        if low == 0 and not (len(atoms) and atoms[0] == 0):
-            atoms = np.append(0, atoms)
-        values, weights = used["value"][atoms], used["held"][atoms].astype(float)
-        spread = used["spread"] + used["held"]
-        spread[atoms] = used["spread"][atoms]
-        skipped = int((spread > 0).argmax())  # the empty stretch between the zeros and the rest
-        spread = spread[skipped:].astype(np.min_scalar_type(spread.max()))
-        used.view(np.uint8)[:] = 0
+        counts[0] = counts[low : high + 1] = 0
+        power_sums = (float(zeros) + float(spread.sum()), first, second)
+        values, weights = np.zeros(int(zeros > 0)), np.full(int(zeros > 0), float(zeros))
+        if self.plan.has_atoms:
+            atoms = self._tallies.atoms[view, measure, low : high + 1]
+            exact = ((atoms["seen"] > 1) | ((spread == 1) & (atoms["seen"] == 1))).nonzero()[0]
+            values, weights = np.append(values, atoms["value"][exact]), np.append(weights, atoms["seen"][exact])
+            spread[exact] -= atoms["seen"][exact].astype(spread.dtype)
+            atoms["seen"] = 0
         noise = 4 * core.TIE * float(self.state["now"]) / self.plan.unit
-        return Histogram(values, weights, low + skipped, spread, tuple(power_sums), noise)
+        return Histogram(
+            values, weights, low, spread.astype(np.min_scalar_type(spread.max(initial=0))), power_sums, noise
+        )
 
     def path(self) -> Path:
         """The records of the first customers, and the number present over the same stretch."""
@@ -208,6 +221,3 @@ class Driver:
             number=numbers[last_at_instant],
             end=float(self.state["now"] if complete else times[-1]),
         )
-
-
-_NOTHING = Histogram(np.zeros(0), np.zeros(0))

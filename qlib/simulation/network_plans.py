@@ -13,8 +13,10 @@ from . import streams
 from .engines import circuits, network
 from .engines.core import LINE, NOBODY, record
 from .plan import CUSTOMER_MEASURES, SERVER_MEASURES, Plan, Role, View, named, typical
-from .streams import arrival_rate, laws_of, mean_time
-from .systems import NODE_DISCIPLINES, WHEN_FULL, Circuits, Network
+from .streams import any_atoms, arrival_rate, laws_of, mean_time
+from .systems import NODE_DISCIPLINES, WHEN_FULL, Circuits, Network, reachable
+
+JOINT_CELLS = 2**15
 
 
 def plan_network(system: Network | Circuits, initial: Any, horizon: float | None) -> Plan:
@@ -51,10 +53,7 @@ class _Places:
         for place in range(self.count):
             if (overflow := self._overflow(place)) != NOBODY:
                 links[place, overflow] = True
-        reached = np.asarray(starts, bool)
-        while ((further := reached | links[reached].any(axis=0)) != reached).any():
-            reached = further
-        return reached
+        return reachable(np.asarray(starts, bool), links)
 
     def _overflow(self, place: int) -> int:
         target = self.nodes[place // self.classes].overflow_to
@@ -73,9 +72,9 @@ class _Places:
                     f"class {place % self.classes} reaches node {place // self.classes} but has no service"
                 )
         for home in np.flatnonzero(self.population):  # a run counts returns home, so they must go on for ever
-            reached = np.flatnonzero(self._reached(every == home))
+            reached = self._reached(every == home)
             leaks = (self.routing[reached].sum(axis=1) < 1 - arguments.SUM_TOLERANCE).any()
-            if leaks or not all(self._reached(every == place)[home] for place in reached):
+            if leaks or not reachable(every == home, self.routing.T > 0)[reached].all():
                 raise ValueError(f"a population must keep returning to where it starts, node {home // self.classes}")
 
     def _backlog(self, initial: Any) -> np.ndarray:
@@ -117,6 +116,18 @@ class _Places:
                 views.append(View(("stations", index, "classes", r), measures, node.servers, parent))
         return views
 
+    def _joint(self, places: np.ndarray) -> dict[int, int]:
+        """For the view of each place, the count from which the joint law lumps: as high as the table allows."""
+        most = math.inf if self.entries else self.population.sum()
+        bounds = np.repeat([min(node.room, most) + 1 for node in self.nodes], self.classes).astype(float)
+        bounds[[law is None for law in self.service]] = 1
+        if 2**self.count > JOINT_CELLS:
+            return {}
+        top = 1
+        while top < min(bounds.max(), 256) and (np.minimum(bounds, top + 1) + 1).prod() <= JOINT_CELLS:
+            top += 1
+        return {int(view): int(min(bound, top)) for view, bound in zip(places["own_view"], bounds, strict=True)}
+
     def _load(self) -> float:
         """The greatest load that outside arrivals put on a node with unlimited room."""
         if not self.entries or all(node.room < math.inf for node in self.nodes):
@@ -125,8 +136,7 @@ class _Places:
         if any(node.room < math.inf for node in self.nodes) or not np.isfinite(rates).all():
             return math.nan
         reached = np.flatnonzero(self._reached(rates > 0))
-        exits = self.routing.sum(axis=1) < 1 - 1e-12
-        if not all(exits[self._reached(np.arange(self.count) == place)].any() for place in reached):
+        if not reachable(self.routing.sum(axis=1) < 1 - 1e-12, self.routing.T > 0)[reached].all():
             return math.inf
         flows = np.linalg.solve(np.eye(len(reached)) - self.routing[np.ix_(reached, reached)].T, rates[reached])
         work = np.zeros(self.count)
@@ -174,6 +184,8 @@ class _Places:
             load=self._load(),
             laws=[law for source in self.arrivals for law in laws_of(source)],
             service_laws=[law for source in self.service for law in laws_of(source)],
+            has_atoms=any_atoms(*self.arrivals, *self.service),
+            joint=self._joint(places),
             is_network=True,
         )
 
@@ -198,5 +210,6 @@ def _circuits_plan(system: Circuits, initial: int, horizon: float | None) -> Pla
         largest_count=int(capacities.max()),
         backlog=initial,
         load=0.0,
+        has_atoms=any_atoms(*system.arrivals, *system.holding),
         service_laws=[law for source in system.holding for law in laws_of(source)],
     )

@@ -32,15 +32,15 @@ class Notice:
     def show(self, text: str) -> None:
         if self._silent or text == self._text:
             return
+        shown, self._text = self._text, text
         if not self._in_notebook:
-            print(f"\r{text:{len(self._text)}}\r", end="", file=sys.stderr, flush=True)
+            print(f"\r{text.ljust(len(shown))}\r", end="", file=sys.stderr, flush=True)
         elif self._handle is None:
             from IPython.display import display
 
             self._handle = display({"text/plain": text}, raw=True, display_id=True)
         else:
             self._handle.update({"text/plain": text}, raw=True)
-        self._text = text
 
     def postpone(self) -> None:
         """Start the quiet time afresh."""

@@ -22,7 +22,7 @@ class Histogram(NamedTuple):
     weights: np.ndarray
     first_bin: int = 0
     spread: np.ndarray = np.zeros(0)
-    power_sums: tuple[float, ...] = ()  # of the powers 0 to 4, taken before binning
+    power_sums: tuple[float, ...] = ()  # of the powers 0 to 2, taken before binning
     noise: float = 0.0  # how far the clock's rounding may have moved a value
 
     @property

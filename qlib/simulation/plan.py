@@ -72,6 +72,8 @@ class Plan:
     laws: Sequence[Law] = ()
     needs_moment: int = 2  # of the laws, for the mean sojourn to have an interval
     service_laws: Sequence[Law] = ()
+    has_atoms: bool = False  # whether a time other than 0 may have a probability of its own
+    joint: Mapping[int, int] = field(default_factory=dict)  # views in the joint law, each with the count that lumps
     is_network: bool = False
     aliases: Mapping[str, tuple[str, int]] = field(default_factory=dict)
 

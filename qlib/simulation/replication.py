@@ -21,7 +21,7 @@ class Replications(Measures, Sequence[Run]):
 
     def __init__(self, runs: Sequence[Run]) -> None:
         super().__init__()
-        self._runs, self._aliases = tuple(runs), runs[0]._aliases
+        self._runs, self._aliases, self._joint_tops = tuple(runs), runs[0]._aliases, runs[0]._joint_tops
         for owner, part in runs[0]._walk():
             for name, measure in part._measures.items():
                 alike: Any = [run._part(owner)._measures[name] for run in runs]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..numerics import arguments
 from .estimates import Estimate, NothingObserved, Ratio, with_interval
 from .observed import Observed, ObservedCount, ObservedTime
 from .path import Path
@@ -28,9 +29,23 @@ class Measures(ShownAsTable):
         self._measures: dict[str, Observed | Ratio] = {}
         self._parts: dict[str, list[Measures]] = {}
         self._aliases: Mapping[str, tuple[str, int]] = {}
+        self._joint_tops: Sequence[int] = ()
+
+    def joint_pmf(self, counts: Any) -> Estimate:
+        """In a network, the share of the time with ``counts[i]`` at each station i, or ``counts[i][r]`` by class."""
+        if not self._joint_tops:
+            raise NotImplementedError("a joint law is recorded only for a network of at most 15 stations times classes")
+        given, tops = arguments.numeric("counts", counts).ravel(), np.array(self._joint_tops)
+        if given.shape != tops.shape or ((given < 0) | (given >= tops) | (given != np.floor(given))).any():
+            raise arguments.refusal(
+                "counts", counts, f"be whole numbers from 0 to {(tops - 1).tolist()}, the most recorded"
+            )
+        joint: Any = self._measures["_joint"]
+        return joint.pmf(given @ np.cumprod([1, *tops[:-1] + 1]))
 
     def _names(self) -> list[str]:
-        return [*self._measures, *self._parts, *self._aliases, *["loss_probabilities"] * ("routes" in self._parts)]
+        public = [name for name in self._measures if name != "_joint"]
+        return [*public, *self._parts, *self._aliases, *["loss_probabilities"] * ("routes" in self._parts)]
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._names()]
@@ -167,7 +182,9 @@ def assemble(plan: Plan, batches: Sequence[Sequence[Mapping[str, Any]]], duratio
     run = Run()
     run.customers = round(sum(batch[0]["arrivals"] for batch in batches))
     run.duration = float(durations.sum())
-    run._aliases = plan.aliases
+    run._aliases, run._joint_tops = plan.aliases, list(plan.joint.values())
+    if plan.joint:
+        run._measures["_joint"] = ObservedCount("joint_pmf", [[batch[0]["joint"]] for batch in batches], run.customers)
     for index, view in enumerate(plan.views):
         seen = [batch[index] for batch in batches]
         for name, source in view.measures.items():

@@ -67,10 +67,10 @@ def _length(customers: Any, horizon: Any, warmup: Any, initial: Any) -> tuple[An
             raise arguments.refusal("warmup", warmup, f"be a time before the horizon, {horizon:g}")
         return None, horizon, warmup
     customers = DEFAULT_CUSTOMERS if customers is None else arguments.counting("customers", customers)
-    if customers > 1e12:
-        raise arguments.refusal("customers", customers, "be at most 1e12")
+    if customers > 5e10:  # a batch counts in 32 bits
+        raise arguments.refusal("customers", customers, "be at most 5e10")
     if warmup is None:
-        warmup = 0 if customers < 1000 or np.any(initial) else customers // BATCHES
+        warmup = 0 if customers < 1000 or arguments.numeric("initial", initial).any() else customers // BATCHES
     return customers, None, arguments.whole("warmup", warmup)
 
 

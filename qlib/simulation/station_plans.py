@@ -12,7 +12,7 @@ from . import streams
 from .engines import plain, preemptive, station
 from .engines.core import LINE, NOBODY, UNLIMITED, record
 from .plan import CUSTOMER_MEASURES, SERVER_MEASURES, Plan, Role, View, named, typical
-from .streams import arrival_rate, laws_of, mean_time
+from .streams import any_atoms, arrival_rate, laws_of, mean_time
 from .systems import (
     ORDERED,
     PREEMPTIVE,
@@ -73,8 +73,8 @@ def _optional(role: Role, law: Law | None) -> Any:
 
 def _main_view(system: Station) -> View:
     measures = named(*CUSTOMER_MEASURES, *SERVER_MEASURES)
-    if 1 < system.servers < math.inf:
-        measures |= named("full_busy_period")
+    if system.servers < math.inf:
+        measures |= named(full_busy_period="busy_period" if system.servers == 1 else "full_busy_period")
     if system.patience is None and system.max_batch == 1:  # otherwise not all the work brought gets done
         measures |= named("workload")
     if system.patience is not None:
@@ -107,19 +107,21 @@ def _common(system: Station, initial: int, horizon: float | None) -> dict[str, A
     rate, work = arrival_rate(system.arrivals, system.batch), mean_time(system.service) / (1 - system.feedback)
     unit = typical([work])
     look_gap = math.inf
-    if 0 < rate < math.inf:  # about one look for every two customers, or one to a service if that is fewer
-        look_gap = max(2 / rate, unit / min(system.servers, system.population or math.inf))
+    if 0 < rate < math.inf:  # about one look for every four customers, or one to a service if that is fewer
+        look_gap = max(4 / rate, unit / min(system.servers, system.population or math.inf))
     if horizon is not None:
         look_gap = min(look_gap, horizon / 1000)
     others = [system.first_service, system.setup, system.vacation and system.vacation.length]
+    stays = system.environment.holding if system.environment else []
     has_long_queues = system.discipline in ORDERED and system.servers == 1 and _load(system, rate, work) != 0
     return {
         "unit": unit,
         "look_gap": look_gap,
         "backlog": initial,
         "load": _load(system, rate, work),
-        "laws": laws_of(system.arrivals) + laws_of(system.batch),
+        "laws": [law for source in (system.arrivals, system.batch, *stays) for law in laws_of(source)],
         "service_laws": [law for source in (system.service, *others) for law in laws_of(source)],
+        "has_atoms": any_atoms(system.arrivals, system.service, system.patience, *others, *stays),
         "needs_moment": 4 if has_long_queues else 2,
     }
 
@@ -131,8 +133,10 @@ def _station_record(system: Station, initial: int) -> Any:
         raise arguments.refusal("vacation", vacation.length, "have a mean above 0 when vacations repeat")
     if system.max_batch != 1 and system.discipline == "random":
         raise ValueError("bulk service cannot be simulated in 'random' order")
+    starts_away = vacation is not None and vacation.multiple and initial < system.threshold
     return record(
         station.STATION,
+        first_mode=station.AWAY if starts_away else station.OFF if switches else station.ON,
         servers=system.servers,
         capacity=_room(system),
         order=station.RANDOM if system.retrial_rate else ORDERED.index(system.discipline),
@@ -225,12 +229,10 @@ def _preemptive_arguments(environment: Environment, classes: int, **settings: An
 def _preemptive_plan(system: Station, initial: int, horizon: float | None) -> Plan:
     environment = system.environment or _steady(system.speeds)
     supplies, views = [*_gaps_and_service(system, horizon), None], [_main_view(system)]
-    common = _common(system, initial, horizon)
     if system.environment is not None:
         supplies += [((Role.JUMPS, 0), streams.uniforms), ((Role.THINNING, 0), streams.uniforms)]
         supplies += [((Role.HOLDING, phase), streams.gaps(law)) for phase, law in enumerate(environment.holding)]
         views.append(View((), named(environment="number")))
-        common["laws"] += [law for stay in environment.holding for law in laws_of(stay)]
     own = _preemptive_arguments(
         environment,
         classes=1,
@@ -247,7 +249,7 @@ def _preemptive_plan(system: Station, initial: int, horizon: float | None) -> Pl
         streams=supplies,
         views=views,
         largest_count=len(environment.holding),
-        **common,
+        **_common(system, initial, horizon),
     )
 
 
@@ -271,11 +273,12 @@ def _priority_plan(system: PriorityStation, initial: int, horizon: float | None)
         sources=classes,
         views=views,
         unit=typical(works),
-        look_gap=2 / sum(rates) if 0 < sum(rates) < math.inf else math.inf,
+        look_gap=4 / sum(rates) if 0 < sum(rates) < math.inf else math.inf,
         backlog=initial,
         load=math.nan if repeats and load < 1 else load,  # repeated work adds to the load
         laws=[law for source in system.arrivals for law in laws_of(source)],
         service_laws=[law for source in system.service for law in laws_of(source)],
         needs_moment=4,
+        has_atoms=any_atoms(*system.arrivals, *system.service),
         aliases={name: ("classes", r) for r, name in enumerate(system.names)},
     )

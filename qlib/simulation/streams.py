@@ -16,14 +16,14 @@ import numpy as np
 from ..numerics import arguments
 from .systems import Law, MarkovArrivals, MarkovRenewal, MarkovService, Trace, VaryingRate
 
-BLOCK = 8192
+BLOCK = 32768
 Blocks = Iterator[np.ndarray]
 Stream = Callable[[np.random.Generator], Blocks]
 
 
 def _sizes() -> Iterator[int]:
     """Small blocks first, for short runs. The sizes never depend on the system, so a seed means the same numbers."""
-    return itertools.chain([256, 2048], itertools.repeat(BLOCK))
+    return itertools.chain([256, 2048, 8192, 8192], itertools.repeat(BLOCK))
 
 
 def uniforms(rng: np.random.Generator) -> Blocks:
@@ -121,7 +121,7 @@ def _thinned(rate: Callable[[Any], Any], horizon: float | None, rng: np.random.G
     while begin < end:
         width = min(width, end - begin)
         bound = 1.5 * _rates_at(rate, begin + width * (np.arange(512) + rng.random(512)) / 512).max()
-        while bound * width <= 4 * BLOCK:
+        while bound * width <= BLOCK:
             instants = np.sort(begin + width * rng.random(rng.poisson(bound * width)))
             rates = _rates_at(rate, instants)
             if (rates <= bound).all():
@@ -137,7 +137,7 @@ def _thinned(rate: Callable[[Any], Any], horizon: float | None, rng: np.random.G
             yield np.diff(instants, prepend=last)
             last = instants[-1]
         begin += width
-        if horizon is None and bound * width < BLOCK:
+        if horizon is None and bound * width < BLOCK / 4:
             width *= 2
     yield from constant(math.inf)(rng)
 
@@ -234,3 +234,11 @@ def laws_of(source: Any) -> list[Law]:
     if isinstance(source, MarkovRenewal):
         return [source.holding[i][j] for i, j in np.argwhere(np.asarray(source.transitions) > 0)]
     return [source] if hasattr(source, "moment") else []
+
+
+def any_atoms(*sources: Any) -> bool:
+    """Whether any of these can give one time more than once. A law that does not say is taken to."""
+    laws = [law for source in sources for law in laws_of(source)]
+    return any(isinstance(source, Trace) for source in sources) or any(
+        not hasattr(law, "atoms") or law.atoms() for law in laws
+    )

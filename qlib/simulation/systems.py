@@ -208,6 +208,13 @@ class Network:
     population: Table | None = None
 
 
+def reachable(starts: Any, links: Any) -> Any:
+    """Mark what can be reached from ``starts``, themselves included, along a matrix of ``links``. Both are boolean."""
+    while ((further := starts | links[starts].any(axis=0)) != starts).any():
+        starts = further
+    return starts
+
+
 @dataclass(frozen=True, kw_only=True)
 class Circuits:
     """A loss network: a call on route r holds ``routes[r][j]`` of the ``capacities[j]`` circuits of each link j."""

@@ -57,6 +57,9 @@ def test_classes_that_switch(discipline):
         agrees(part.utilization, load)
     agrees(run.stations[0].utilization, sum(loads))
     agrees(run.stations[1].number.mean(), 0.4 / 0.6)
+    agrees(run.joint_pmf([[1, 1], [0, 0]]), (1 - sum(loads)) * 2 * math.prod(loads) * 0.6)
+    with pytest.raises(ValueError, match="the most recorded"):
+        run.joint_pmf([[1000, 1], [0, 0]])
     agrees(run.classes[1].sojourn.mean(), 1 / (1 - sum(loads)))
     if discipline == "preemptive_lifo":
         agrees(run.stations[0].classes[0].queue.mean(), 0.32 / (1 - sum(loads)) - 0.32)
@@ -108,6 +111,7 @@ def test_finite_tandem(when_full):
     agrees(run.stations[1].number.mean(), chain.mean(lambda _, second, __: second))
     agrees(run.stations[0].utilization, chain.mean(lambda first, _, blocked: first > 0 and not blocked))
     agrees(run.stations[1].throughput, output)
+    agrees(run.joint_pmf([3, 1]), chain.mean(lambda *state: state[:2] == (3, 1)))
     unserved = chain.mean(lambda first, second, _: (first, second) == (3, 2))
     agrees(run.loss_probability, unserved if when_full == "overflow" else 1 - output / 1.2)
 

@@ -96,6 +96,9 @@ def test_bulk_service(least, most, servers):
     agrees(run.utilization, busy / servers)
     agrees(run.batch_size.mean(), 2.5 / busy)
     agrees(run.interdeparture.mean(), 1 / busy)
+    if servers == 1:
+        agrees(run.number_at_departure.mean(), chain.mean(lambda busy, waiting: busy * waiting) / busy)
+        agrees(run.full_busy_period.mean(), busy / chain.mean(lambda busy, waiting: busy * (waiting < least)))
     assert run.customer_batch_size.mean() == pytest.approx(run.batch_size.moment(2) / run.batch_size.mean())
 
 

@@ -67,6 +67,12 @@ def running(state: Any) -> bool:
 
 
 @step
+def nobody_will_come(state: Any) -> bool:
+    """Whether the arrivals have ended in a run with no horizon, which timers alone must not keep going."""
+    return state.next_arrival == NEVER and state.stop_time == NEVER
+
+
+@step
 def reach(state: Any, time: float) -> bool:
     """Move the clock on, unless that would pass the end of this stretch of the run."""
     if time == NEVER or time > state.stop_time * (1 + TIE):

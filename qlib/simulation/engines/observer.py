@@ -28,13 +28,13 @@ WAIT, SOJOURN, INTERDEPARTURE, COMPLETION, WORKLOAD, IDLE_PERIOD, BUSY_PERIOD, F
 TOTALS = ("arrivals", "lost", "abandoned", "served", "busy_time", "work_done")
 
 VIEW = layout(
-    "servers clock speed last_arrival last_departure since full_since work next_look look_gap " + " ".join(TOTALS),
-    "parent number serving busy found was_busy was_full wants_completion wants_periods",
+    "servers clock speed last_arrival last_departure since full_since work next_look look_gap turn " + " ".join(TOTALS),
+    "parent number serving busy found was_busy was_full wants_completion wants_periods stride top",
 )
-SETTINGS = layout("per_unit", "first_counted timing steps", versioned=True)
-SUMS = layout("count first second third fourth", "low high")
+SETTINGS = layout("per_unit joint_clock", "first_counted timing steps finds_atoms joint_cell", versioned=True)
+SUMS = layout("first second", "low high")  # of the values and their squares; the range of bins used, bin 0 aside
 # A bin keeps one value exactly. It gives way to the next until it has been seen twice, which finds the atoms.
-CELL = layout("value", small="held spread")
+ATOM = layout("value", "seen")
 CUSTOMER = layout("arrival start departure service", small="outcome place")
 STEP = layout("time", "number")
 _GOLDEN = 0.6180339887498949
@@ -47,30 +47,28 @@ class Tallies(NamedTuple):
     views: Any
     counts: Any  # [view, measure, value]
     sums: Any  # [view, measure]
-    cells: Any  # [view, measure, bin]
+    bins: Any  # [view, measure, bin]
+    atoms: Any  # likewise
+    joint: Any  # the time spent in each joint state; a view adds its `stride` times its number, at most `top`
     customers: Any
     steps: Any
 
 
 @step
 def _add_time(tallies: Tallies, view: int, measure: int, time: float, now: float) -> None:
-    noise = 2 * TIE * now * tallies.settings.per_unit
-    value = time * tallies.settings.per_unit
+    settings, sums = tallies.settings, tallies.sums[view, measure]
+    value = time * settings.per_unit
     index = min(max((np.float64(value).view(np.int64) >> SHIFT) - FIRST_BIN, np.int64(value > 0)), BINS - 1)
-    sums, cell, square = tallies.sums[view, measure], tallies.cells[view, measure, index], value * value
-    sums.count += 1
+    tallies.bins[view, measure, index] += 1
     sums.first += value
-    sums.second += square
-    sums.third += square * value
-    sums.fourth += square * square
-    sums.low, sums.high = min(sums.low, index), max(sums.high, index)
-    if abs(value - cell.value) <= noise:
-        cell.held += 1
-    elif cell.held > 1:
-        cell.spread += 1
-    else:
-        cell.spread += cell.held
-        cell.value, cell.held = value, 1
+    sums.second += value * value
+    sums.low, sums.high = min(sums.low, index if index else BINS), max(sums.high, index)
+    if settings.finds_atoms:
+        atom = tallies.atoms[view, measure, index]
+        if abs(value - atom.value) <= 2 * TIE * now * settings.per_unit:
+            atom.seen += 1
+        elif atom.seen < 2:
+            atom.value, atom.seen = value, 1
 
 
 @step
@@ -101,8 +99,8 @@ def _pass_time(tallies: Tallies, index: int, view: Any, now: float) -> None:
     while view.next_look < now:
         work = view.work - (view.next_look - view.clock) * working * view.speed
         _add_time(tallies, index, WORKLOAD, max(work, 0.0), 0.0)
-        turn = tallies.sums[index, WORKLOAD].count * _GOLDEN
-        view.next_look += view.look_gap * (0.5 + turn - np.floor(turn))
+        view.turn = view.turn + _GOLDEN - np.floor(view.turn + _GOLDEN)
+        view.next_look += view.look_gap * (0.5 + view.turn)
     view.work -= elapsed * working * view.speed
     view.clock = now
 
@@ -143,6 +141,14 @@ def _leave(tallies: Tallies, index: int, view: Any, row: Any) -> None:
 
 
 @step
+def _move_jointly(tallies: Tallies, view: Any, row: Any) -> None:
+    settings = tallies.settings
+    tallies.joint[settings.joint_cell] += (row.time - settings.joint_clock) * settings.timing
+    settings.joint_clock = row.time
+    settings.joint_cell += view.stride * (min(view.number + row.number, view.top) - min(view.number, view.top))
+
+
+@step
 def _record(tallies: Tallies, row: Any, number: int) -> None:
     settings = tallies.settings
     if row.number != 0 and settings.steps < len(tallies.steps):
@@ -173,6 +179,8 @@ def observe(tallies: Tallies, log: Any, rows: int) -> None:
             elif row.kind == SAMPLE:
                 tallies.counts[index, AT_ARRIVAL, row.id] += timing
                 view.arrivals += timing
+            if view.stride:
+                _move_jointly(tallies, view, row)
             view.number += row.number
             view.serving += row.serving
             view.busy += row.busy

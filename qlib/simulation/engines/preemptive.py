@@ -28,6 +28,7 @@ from .core import (
     earliest,
     layout,
     new_job,
+    nobody_will_come,
     note,
     note_job,
     pop,
@@ -38,11 +39,11 @@ from .core import (
     take_first,
 )
 
+# `first_view` is 0, or 1 if classes have views of their own. Each class then logs its own use of the server.
 SERVER = layout(
     "capacity servers level clock speed next_switch",
     "discipline classes first_view has_environment environment_view backlog current sharing groups phase busy",
 )
-# `first_view` is 1 if classes have views of their own, and then each logs its own use of the server; otherwise it is 0.
 PS, FB, SRPT, LIFO, RESUME, REPEAT_IDENTICAL, REPEAT_DIFFERENT, NONPREEMPTIVE, FIFO = range(9)
 # The streams are gaps, services and repeated services for each class, then these, then one for each phase.
 JUMPS, THINNING, HOLDING = range(3)
@@ -212,6 +213,14 @@ def _update_speed(core: Core, server: Any, tables: Tables) -> None:
     server.busy = busy
 
 
+@step
+def _can_work(tables: Tables, present: int) -> bool:
+    speeds, total = tables.speeds[_row(tables.speeds, present)], 0.0
+    for phase in range(len(speeds)):
+        total += speeds[phase]
+    return present > 0 and total > 0
+
+
 @loop
 def advance(core: Core, server: Any, tables: Tables, lines: Any) -> None:
     state = core.state
@@ -222,7 +231,9 @@ def advance(core: Core, server: Any, tables: Tables, lines: Any) -> None:
         if server.busy > 0:
             pace = server.speed * server.busy / server.sharing
             end = server.clock + max(target - server.level, 0.0) / pace
-        switch = NEVER if state.closed and state.present == 0 else server.next_switch
+        switch = server.next_switch
+        if nobody_will_come(state) and not _can_work(tables, state.present):
+            switch = NEVER
         if not reach(state, min(end, switch, state.next_arrival)):
             return
         server.level += (state.now - server.clock) * pace

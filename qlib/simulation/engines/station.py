@@ -21,6 +21,7 @@ from .core import (
     earliest,
     layout,
     new_job,
+    nobody_will_come,
     note,
     note_job,
     pop,
@@ -34,7 +35,7 @@ STATION = layout(
     "servers capacity balking continuing work_threshold retrial_rate work_waiting next_retrial",
     "order min_batch max_batch threshold limit gated multiple setup_is_busy has_setup has_vacation has_patience "
     "has_first_service is_finite_source switches steps_when_lost backlog to_start_thinking "
-    "mode waiting busy allowance first last",
+    "first_mode mode waiting busy allowance first last",
 )
 GAPS, SERVICE, PATIENCE, BALKING, ORDER, FIRST_SERVICE, SETUP, VACATION, CONTINUING, RETRIAL = range(10)  # streams
 FIFO, LIFO, RANDOM = range(3)
@@ -125,10 +126,15 @@ def _is_called_for(station: Any) -> bool:
 
 
 @step
+def _is_over(core: Core, station: Any) -> bool:
+    return core.state.closed == 1 or (nobody_will_come(core.state) and not station.is_finite_source)
+
+
+@step
 def _mode_after_timer(core: Core, station: Any) -> int:
     if station.mode == SETTING_UP:
         return ON
-    if station.multiple and not _is_called_for(station) and not core.state.closed:
+    if station.multiple and not _is_called_for(station) and not _is_over(core, station):
         return AWAY
     return OFF  # and, if called for, switched on at the next step
 
@@ -209,7 +215,9 @@ def advance(core: Core, station: Any) -> None:
         # A choice that depends on how many wait is put off until all who come at this instant are in.
         all_in = state.next_arrival > state.now * (1 + TIE)
         can_start = station.mode == ON and station.busy < station.servers and station.waiting >= station.min_batch
-        if station.to_start_thinking > 0:
+        if station.first_mode != ON:
+            mode, station.first_mode = station.first_mode, ON
+        elif station.to_start_thinking > 0:
             station.to_start_thinking -= 1
             push(core, (state.now + draw(core, GAPS)) * (1 + TIE / 2), NOBODY, RETURN)
         elif can_start and station.retrial_rate == 0 and (all_in or station.max_batch == 1):
