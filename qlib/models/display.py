@@ -16,10 +16,15 @@ _MEANINGS = {
     "throughput": "served per unit time",
     "delay_probability": "share who must wait",
     "loss_probability": "share turned away",
+    "abandon_probability": "share who give up waiting",
     "number": "customers present",
     "queue": "customers waiting",
     "wait": "time before service",
     "sojourn": "wait plus service",
+    "rate": "events per unit time",
+    "interarrival": "gap between events",
+    "spread": "gap that covers a random instant",
+    "residual": "from a random instant to the next event",
 }
 
 

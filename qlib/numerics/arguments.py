@@ -113,6 +113,12 @@ def _entries(name: str, array: Array, holds: Array, rule: str) -> Array:
     return read_only(array)
 
 
+def times(name: str, value: object) -> Array:
+    """Accept one time or an array of them."""
+    array = numeric(name, value)
+    return _entries(name, array, np.isfinite(array) & (array >= 0), "be a finite number, 0 or more")
+
+
 def vector(name: str, value: object) -> Array:
     """Accept a non-empty list of finite numbers."""
     array = numeric(name, value)
@@ -162,7 +168,12 @@ def stochastic_matrix(name: str, value: object) -> Array:
     array = nonnegative_matrix(name, value)
     sums = array.sum(axis=1)
     check_row_sums(name, sums, abs(sums - 1) <= SUM_TOLERANCE, "1")
-    return read_only(array / sums[:, None])
+    return read_only(array / row_divisors(sums)[:, None])
+
+
+def row_divisors(sums: Array) -> Array:
+    """Leave alone a row that is as near 1 as floats allow, so that checking a matrix again does not change it."""
+    return np.where(abs(sums - 1) < 2e-15, 1, sums)
 
 
 def substochastic_matrix(name: str, value: object) -> Array:
@@ -182,7 +193,8 @@ def _rate_matrix(name: str, value: object) -> tuple[Array, Array, Array]:
 def generator_matrix(name: str, value: object) -> Array:
     array, sums, slack = _rate_matrix(name, value)
     check_row_sums(name, sums, abs(sums) <= slack, "0")
-    return read_only(array - np.diag(sums))
+    rates = array - np.diag(array.diagonal())
+    return read_only(rates - np.diag(rates.sum(axis=1)))
 
 
 def subgenerator_matrix(name: str, value: object) -> Array:

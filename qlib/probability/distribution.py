@@ -138,9 +138,7 @@ class Distribution(ABC):
         """Return random values: one, or an array of shape ``size``. ``seed`` may also be a numpy Generator."""
         lengths = () if size is None else size if isinstance(size, tuple) else (size,)
         shape = tuple(arguments.whole("size", length) for length in lengths)
-        if not (seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence)):
-            seed = arguments.whole("seed", seed)
-        values = self._sample(np.random.default_rng(seed), math.prod(shape))
+        values = self._sample(seeded(seed), math.prod(shape))
         return values.item() if size is None else values.reshape(shape)
 
     def _summary(self, kind: str) -> str:
@@ -151,6 +149,13 @@ class Distribution(ABC):
 
     def _plot_kind(self, kind: str, density: str) -> str:
         return arguments.one_of((density, "cdf", "sf"))("kind", kind)
+
+
+def seeded(seed: Seed) -> np.random.Generator:
+    """Check a ``seed``, and return its generator."""
+    if not (seed is None or isinstance(seed, np.random.Generator | np.random.SeedSequence)):
+        seed = arguments.whole("seed", seed)
+    return np.random.default_rng(seed)
 
 
 def _levels(p: ArrayLike) -> Array:

@@ -1,0 +1,66 @@
+"""The total size of a random number of batches."""
+
+import math
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from ..numerics.arrays import Array
+from .count import Count
+from .counts import PoissonCount, SequenceCount
+
+
+def compound_count(batches: Count, batch: Count) -> Count:
+    """Return the law of the sum of ``batches`` independent sizes of law ``batch``, each 1 or more."""
+    poisson = isinstance(batches, PoissonCount)
+
+    def terms(size: int) -> Array:
+        sizes = np.trim_zeros(batch.pmf(np.arange(size)), "b")
+        sizes = np.pad(sizes, (0, max(0, 2 - len(sizes))))
+        return _panjer(batches.mean(), sizes, size) if poisson else _by_number(batches.pmf(np.arange(size)), sizes)
+
+    def moment(k: int) -> float:
+        """Expand the generating function of the batches about 1, at the moment generating function of a size."""
+        if math.isinf(batch.moment(k)) or math.isinf(batches.moment(k)):
+            return math.inf
+        growth = [0, *(batch.moment(j) / math.factorial(j) for j in range(1, k + 1))]
+        return math.factorial(k) * sum(
+            batches._factorial_moment(j) / math.factorial(j) * polynomial.polypow(growth, j, k)[k]
+            for j in range(1, k + 1)
+        )
+
+    if not batches.mean():
+        return batches
+    return SequenceCount(
+        terms, moment, pgf=lambda z: batches._pgf(batch._pgf(z)), limit=1_000_000 if poisson else 20_000
+    )
+
+
+def _panjer(mean: float, sizes: Array, count: int) -> Array:
+    """Panjer's recursion, n p(n) = mean * sum of j sizes(j) p(n - j), rescaled as exp(-mean) may underflow."""
+    weights = (mean * np.arange(len(sizes)) * sizes)[:0:-1]
+    width = len(weights)
+    window, halvings = np.zeros(count + width), 0
+    window[width] = 1
+    mantissas, exponents = np.ones(count), np.zeros(count)
+    for n in range(1, count):
+        mantissas[n] = window[n + width] = weights @ window[n : n + width] / n
+        exponents[n] = halvings
+        if mantissas[n] > 2.0**300:
+            window[n : n + width + 1] *= 2.0**-300
+            halvings += 300
+    with np.errstate(divide="ignore"):
+        return np.exp(np.log(mantissas) + (exponents * math.log(2) - mean))
+
+
+def _by_number(chances: Array, sizes: Array) -> Array:
+    """Add up the convolution powers of ``sizes``, weighted by the ``chances`` of so many batches."""
+    total, power, start = np.zeros(len(chances)), np.ones(1), 0
+    for chance in np.trim_zeros(chances, "b"):
+        total[start : start + len(power)] += chance * power
+        power = np.convolve(power, sizes)[: len(total) - start]
+        kept = np.flatnonzero(power > 1e-300)
+        if not kept.size:
+            break
+        power, start = power[kept[0] : kept[-1] + 1], start + kept[0]
+    return total
