@@ -60,6 +60,7 @@ def read_table(
     *,
     expected: Collection[str] = (),
     text: bool = True,
+    dates: Collection[str] = (),
     encoding: str | None = None,
     max_bytes: int = MAX_BYTES,
 ) -> Table:
@@ -67,6 +68,8 @@ def read_table(
 
     `expected` holds column names, any of which marks the header. With `text`, every value is a trimmed string, so
     that 007 keeps its zeros; otherwise pandas infers the types, which is faster, and an empty value is NaN.
+    The columns named in `dates` become datetimes if they are all ISO 8601, which is several times faster than
+    reading them as strings. Other forms are ambiguous, and are left to the caller.
     A file that cannot be read raises `ValueError` with the cause.
     """
     path = Path(path)
@@ -77,7 +80,7 @@ def read_table(
             return _read_workbook(data, expected, text, max_bytes)
         if data.startswith(b"\xd0\xcf\x11\xe0"):
             raise ValueError("it is an old (.xls) or password-protected workbook; save it as .xlsx or .csv")
-        return _read_delimited(data, expected, text, encoding)
+        return _read_delimited(data, expected, text, dates, encoding)
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}.") from None
     except (ValueError, LookupError, csv.Error, zipfile.BadZipFile) as error:
@@ -92,19 +95,21 @@ def _refuse_above(size: int, max_bytes: int) -> None:
 def _as_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str | None]:
     """The file in UTF-8, and its encoding if that had to be guessed."""
     encoding = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), encoding)
-    if encoding is None and b"\0" in (start := data[:1000]):
+    if encoding is None and (start := data[:1000]).count(0) > len(start) / 8:
         encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     if encoding is not None:
         return data.decode(encoding).encode(), None
     try:
         data.isascii() or data.decode()
-    except UnicodeDecodeError:
-        guess = _guess_code_page(data)
+    except UnicodeDecodeError as error:
+        if (guess := _guess_code_page(data)) is None:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise ValueError(f"line {line} is not UTF-8; mend it, or name the file's encoding") from None
         return data.decode(guess).encode(), guess
     return data, None
 
 
-def _guess_code_page(data: bytes) -> str:
+def _guess_code_page(data: bytes) -> str | None:
     from charset_normalizer import from_bytes
 
     accented = b"\n".join(islice((line for line in io.BytesIO(data) if not line.isascii()), 500))
@@ -113,9 +118,7 @@ def _guess_code_page(data: bytes) -> str:
     if not re.search(r"[^\0-\x7f]{3}|\ufffd|[a-z][^\0-\x7f\w’´–—\xa0][a-z]|[³¹]|[a-z][À-ÞŽŠŸŒ]", western):
         return "cp1252"
     best = from_bytes(accented, cp_isolation=CODE_PAGES).best()
-    if best is None:
-        raise ValueError("its encoding is not recognised; name the encoding, or save the file as UTF-8")
-    return best.encoding
+    return best.encoding if best else None
 
 
 def _header_position(rows: Sequence[Sequence[str]], expected: Collection[str]) -> tuple[int, tuple[int, int]]:
@@ -137,7 +140,7 @@ def _find_layout(data: bytes, expected: Collection[str]) -> tuple[str, list[str]
     """The separator, the header's cells, and the number of lines up to the end of the header."""
     sample = data[:SAMPLE_BYTES].decode(errors="ignore")
     if re.search(r"[\0-\x08]", sample):
-        raise ValueError("it is not a table of text; save it as .csv or .xlsx")
+        raise ValueError("it holds control characters, so is not a table of text; save it as .csv or .xlsx")
     declared = re.match(r'"?sep=(.)"?\r?\n', sample)  # Excel's own hint
     layouts = []
     for separator in declared.groups() if declared else SEPARATORS:
@@ -148,7 +151,9 @@ def _find_layout(data: bytes, expected: Collection[str]) -> tuple[str, list[str]
     return max(layouts, key=lambda layout: layout[0])[1:]
 
 
-def _read_delimited(data: bytes, expected: Collection[str], text: bool, encoding: str | None) -> Table:
+def _read_delimited(
+    data: bytes, expected: Collection[str], text: bool, dates: Collection[str], encoding: str | None
+) -> Table:
     data, guessed_encoding = _as_utf8(data, encoding)
     if b"\n" not in data[:SAMPLE_BYTES]:
         data = data.replace(b"\r", b"\n")
@@ -173,6 +178,8 @@ def _read_delimited(data: bytes, expected: Collection[str], text: bool, encoding
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
+            parse_dates=[place for place, name in enumerate(header) if simplify(name) in map(simplify, dates)],
+            date_format="ISO8601",
         )
     except pd.errors.ParserError as error:
         raise ValueError(_explain(str(error), header_line)) from None
@@ -195,7 +202,7 @@ def _line_offsets(rows: pd.DataFrame, line_count: int) -> np.ndarray:
     """How many lines precede each row: more than its position once a quoted value has held a line break."""
     heights = np.ones(len(rows), dtype=int)
     if line_count != len(rows):
-        for _, column in rows.select_dtypes(exclude=["number", "bool"]).items():
+        for _, column in rows.select_dtypes(exclude=["number", "bool", "datetime", "datetimetz"]).items():
             heights += column.fillna("").astype(str).str.count("\n").to_numpy(dtype=int)
     return heights.cumsum() - heights
 

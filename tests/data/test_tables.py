@@ -60,6 +60,11 @@ def test_rows_keep_their_line_numbers(read, text):
     assert rows["note"][7] == "NA"
 
 
+def test_only_iso_dates_are_parsed(read):
+    rows = read("Start,End\n2027-01-02 03:04:05,01/02/2027\n", text=False, dates=["start", "end"]).rows
+    assert rows.loc[2].tolist() == [datetime(2027, 1, 2, 3, 4, 5), "01/02/2027"]
+
+
 def test_a_workbook_is_read_as_excel_shows_it(tmp_path):
     workbook = Workbook()
     workbook.active.append(["Read me first"])

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
+from functools import singledispatch
 from types import FrameType
 from typing import Any
 
@@ -52,6 +53,7 @@ def call(function: Callable[..., Any], inputs: Inputs) -> Any:
     return function(**inputs) if accepts(function, **inputs) else function(*inputs.values())
 
 
+@singledispatch  # the grader registers its own way, for a function that lives in the sandbox
 def attempt(function: Callable[..., Any], inputs: Inputs, seconds: float, forbidden: Any = None) -> Attempt:
     """Call the function and record the outcome. With `forbidden`, note any use of it or of qlib's models."""
     outcome = Attempt()

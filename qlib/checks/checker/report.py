@@ -17,6 +17,10 @@ _FAILED_COLOUR = "#d9822b"
 class CheckFailed(AssertionError):
     """An answer did not pass. The error is what makes nbgrader withhold the marks."""
 
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
     def _render_traceback_(self) -> list[str]:
         """IPython shows this in place of a traceback, below the explanation."""
         return ["No marks for this exercise yet."]
@@ -46,7 +50,7 @@ def check(exercise: Exercise | str, answer: Any, *, hidden: bool = False) -> Non
     elif result.passed:
         print(result)
     if not result.passed:
-        raise CheckFailed(str(result))
+        raise CheckFailed(result)
 
 
 def _is_in_kernel() -> bool:

@@ -186,7 +186,7 @@ def _failure(error: BaseException, visible_test: str, call: str, answer_error: B
         return Verdict(0.0, UNANSWERED, mistake=UNANSWERED)
     cell_error = [("Your cell", student_error(answer_error))] if answer_error else []
     if isinstance(error, CheckFailed):
-        result = list(traceback.walk_tb(error.__traceback__))[-1][0].f_locals["result"]
+        result = error.result
         if result.status == "unanswered" and not cell_error:
             return Verdict(0.0, UNANSWERED, mistake=UNANSWERED)
         summary = result.summary[0].upper() + result.summary[1:]

@@ -5,13 +5,11 @@ from __future__ import annotations
 import inspect
 import reprlib
 from collections.abc import Iterator
-from functools import singledispatch
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qlib.checks.checker import marking
-from qlib.checks.checker.calling import Attempt
+from qlib.checks.checker.calling import Attempt, attempt
 
 from . import wire
 from .errors import rebuild_error
@@ -109,9 +107,6 @@ def _restore(argument: Any, state: Any) -> None:
 
 def make_proxy(kernel: Kernel, description: dict[str, Any]) -> Proxy:
     return (FunctionProxy if description["callable"] else Proxy)(kernel, description)
-
-
-attempt = marking.attempt = singledispatch(marking.attempt)
 
 
 @attempt.register(FunctionProxy)
