@@ -48,7 +48,10 @@ def stage_book(source: Path, stage: Path, solutions: bool, chapters: Sequence[st
         pages.append(page)
         (stage / page).parent.mkdir(exist_ok=True)
         if page.suffix == ".md":
-            shutil.copyfile(path, stage / page)
+            try:
+                (stage / page).write_text(path.read_text(encoding="utf-8-sig"), encoding="utf-8")
+            except UnicodeDecodeError:
+                raise ValueError(f"{path} must be saved as UTF-8.") from None
             return {"file": page.with_suffix("").as_posix()}
         notebook = read_page(source, page)
         title = _prepare(notebook, page)
@@ -164,7 +167,7 @@ def _unlink(stage: Path, pages: list[Path], absent: Callable[[Path], bool]) -> l
     for page in pages:
         unlink = functools.partial(_PAGE_LINK.sub, functools.partial(replace, page.parent))
         if page.suffix == ".md":
-            (stage / page).write_text(unlink((stage / page).read_text(encoding="utf-8-sig")), encoding="utf-8")
+            (stage / page).write_text(unlink((stage / page).read_text(encoding="utf-8")), encoding="utf-8")
             continue
         notebook = read_notebook(stage / page)
         for cell in notebook.cells:

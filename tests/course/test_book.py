@@ -53,6 +53,9 @@ def test_a_link_to_an_unwritten_chapter_is_text_but_a_misspelt_one_is_kept_to_fa
 def test_refusals_name_their_cause(course, tmp_path):
     with pytest.raises(ValueError, match=r"no chapter '7'. There are: 04_sample, 24_later"):
         book.build_book(chapters=["7"])
+    (course / "book/guide/advice.md").write_text("# Advice", encoding="utf-16")
+    with pytest.raises(ValueError, match=r"advice.md must be saved as UTF-8"):
+        book.build_book()
     write_notebook(course / "notebooks/05_untitled.ipynb", "1")
     with pytest.raises(ValueError, match=r"05_untitled.ipynb needs a title"):
         book.build_book()
