@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from itertools import accumulate
 from typing import ClassVar
 
 import numpy as np
@@ -18,10 +17,13 @@ from ..probability.gamma import Exponential
 from ..probability.phase_type import AbsorptionTime
 from ..probability.time import Time
 from ..simulation.systems import Station
-from .base import Queue, checked_capacity
+from .base import checked_capacity
+from .lines import sojourn_behind, wait_behind
+from .transient.ladder import Ladder
+from .transient.methods import LadderQueue
 
 
-class MarkovQueue(Queue):
+class MarkovQueue(LadderQueue):
     """What follows from Poisson arrivals and exponential service, whatever the number of servers."""
 
     arrival_rate: float
@@ -35,6 +37,11 @@ class MarkovQueue(Queue):
     def _size(self) -> tuple[float, int | None]:
         """The number of servers and the capacity."""
         raise NotImplementedError
+
+    @cached_property
+    def _ladder(self) -> Ladder:
+        servers, capacity = self._size
+        return Ladder(self.arrival_rate, self.service_rate, servers, top=capacity or math.inf)
 
     @cached_property
     def offered_load(self) -> float:
@@ -56,12 +63,6 @@ class MarkovQueue(Queue):
     @cached_property
     def workload(self) -> Time:
         return ErlangMixture(self.number, self.service_rate)
-
-    @cached_property
-    def idle_period(self) -> Time:
-        if not self.arrival_rate:
-            raise ValueError("with arrival_rate = 0 an idle period never ends")
-        return Exponential(self.arrival_rate)
 
     def _system(self) -> Station:
         servers, capacity = self._size
@@ -94,6 +95,11 @@ class _SharedLine(MarkovQueue):
     def _full_speed(self) -> float:
         return self._servers * self.service_rate
 
+    @cached_property
+    def _spare(self) -> float:
+        """How much faster a line with no limit is served than joined."""
+        return self._full_speed - float(self._ladder.births(self._servers))
+
     def _law_up_to(self, last: int | None) -> TabulatedCount:
         """Return the product form, cut at ``last``. Uncut, it is geometric once all the servers are busy."""
         top = self._servers if last is None else last
@@ -102,7 +108,7 @@ class _SharedLine(MarkovQueue):
         if last is not None:
             return TabulatedCount(weights)
         self._require_equilibrium()
-        return TabulatedCount(weights, self.load, (self._full_speed - self.arrival_rate) / self._full_speed)
+        return TabulatedCount(weights, self.load, self._spare / self._full_speed)
 
     @cached_property
     def number(self) -> TabulatedCount:
@@ -129,35 +135,26 @@ class _SharedLine(MarkovQueue):
         return self.arrival_rate * self.number.cdf((self._size[1] or math.inf) - 1)
 
     @cached_property
-    def delay_probability(self) -> float:
-        return self.number_at_departure.sf(self._servers - 1)
+    def _found(self) -> TabulatedCount:
+        """The number that an admitted customer finds."""
+        return self.number_at_departure
 
     @cached_property
-    def _departures_awaited(self) -> TabulatedCount:
-        return self.number_at_departure._excess(self._servers - 1)
+    def delay_probability(self) -> float:
+        return self._found.sf(self._servers - 1)
 
     @cached_property
     def wait(self) -> Time:
-        if not self.delay_probability:
-            return Deterministic(0)
-        if self._size[1] is not None:
-            return ErlangMixture(self._departures_awaited, self._full_speed)
-        spare = self._full_speed - self.arrival_rate
-        return AbsorptionTime(np.array([self.delay_probability]), np.array([[-spare]]))
+        if self._size[1] is not None or not self.delay_probability:
+            return wait_behind(self._found, self._servers, self.service_rate)
+        return AbsorptionTime(np.array([self.delay_probability]), np.array([[-self._spare]]))
 
     @cached_property
     def sojourn(self) -> Time:
-        if not self.delay_probability:
-            return Exponential(self.service_rate)
-        if self._size[1] is None:
-            spare = self._full_speed - self.arrival_rate
-            start = np.array([self.delay_probability, self.number.cdf(self._servers - 1)])
-            return AbsorptionTime(start, np.array([[-spare, spare], [0, -self.service_rate]]))
-        # On a clock that ticks at the rate of all servers together, each tick ends one's own service with chance 1/c.
-        own = 1 / self._servers
-        awaited = self._departures_awaited._lumped.tolist()
-        ticks = list(accumulate(awaited, lambda earlier, fresh: (1 - own) * earlier + own * fresh, initial=0.0))
-        return ErlangMixture(TabulatedCount(np.array(ticks), 1 - own, own), self._full_speed)
+        if self._size[1] is not None or not self.delay_probability:
+            return sojourn_behind(self._found, self._servers, self.service_rate)
+        start = np.array([self.delay_probability, self._found.cdf(self._servers - 1)])
+        return AbsorptionTime(start, np.array([[-self._spare, self._spare], [0, -self.service_rate]]))
 
 
 class MM1(_SharedLine):

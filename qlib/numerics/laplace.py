@@ -49,7 +49,8 @@ def invert_positive(log_transform: Function, t: Array, *, decay: float = 0.0, st
 
     ``log_transform`` is any logarithm of the Laplace transform, valid for Re s > -``decay``. At each t, f is tilted
     by exp(-sx) with s at the saddle point, which makes t a typical value. f must be no
-    more sharply peaked than a sum of so many exponential ``stages``.
+    more sharply peaked than a sum of so many exponential ``stages``. In a deep valley between two modes, the error
+    is small only beside them.
 
     >>> float(f"{invert_positive(lambda s: -np.log(s + 1), np.array([200.0]), decay=1)[0]:.6e}")  # exp(-200)
     1.383897e-87

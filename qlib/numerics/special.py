@@ -7,13 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .arrays import Array
+from .arrays import Array, Function
+
+_LAGUERRE_NODES, _LAGUERRE_WEIGHTS = np.polynomial.laguerre.laggauss(40)
 
 
 def decay_integral(z: Array) -> Array:
     """Return (1 - exp(-z)) / z for real or complex ``z``, and 1 at 0."""
     tiny = abs(z) < 1e-100
     return np.where(tiny, 1, -special.expm1(-z) / np.where(tiny, 1, z))
+
+
+def laguerre_average(function: Function) -> Array:
+    """Return E function(U) for U exponential with mean 1. The function must vary slowly, along its last axis."""
+    return function(_LAGUERRE_NODES) @ _LAGUERRE_WEIGHTS
 
 
 def _stirling_error(n: Array) -> Array:

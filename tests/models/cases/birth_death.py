@@ -1,17 +1,15 @@
 from qlib import MM1, MMc, MMInf
 from tests.models.table import Case, Reduction
 
-LACKS = ("busy_period",)
-
 CASES = [
-    Case("MM1", lambda r: MM1(arrival_rate=0.7 * r, service_rate=r), LACKS),
-    Case("MM1 at load 0.999", lambda r: MM1(arrival_rate=0.999 * r, service_rate=r), LACKS, customers=0),
-    Case("MM1K in overload", lambda r: MM1(arrival_rate=1.2 * r, service_rate=r, capacity=5), LACKS),
-    Case("MMc", lambda r: MMc(arrival_rate=2.4 * r, service_rate=r, servers=3), LACKS),
-    Case("MMc at load 0.99", lambda r: MMc(arrival_rate=4.95 * r, service_rate=r, servers=5), LACKS, customers=0),
-    Case("MMcK at load 1", lambda r: MMc(arrival_rate=4 * r, service_rate=r, servers=4, capacity=9), LACKS),
-    Case("Erlang loss", lambda r: MMc(arrival_rate=3 * r, service_rate=r, servers=4, capacity=4), LACKS),
-    Case("MMInf", lambda r: MMInf(arrival_rate=3 * r, service_rate=2 * r), LACKS),
+    Case("MM1", lambda r: MM1(arrival_rate=0.7 * r, service_rate=r)),
+    Case("MM1 at load 0.999", lambda r: MM1(arrival_rate=0.999 * r, service_rate=r), customers=0),
+    Case("MM1K in overload", lambda r: MM1(arrival_rate=1.2 * r, service_rate=r, capacity=5)),
+    Case("MMc", lambda r: MMc(arrival_rate=2.4 * r, service_rate=r, servers=3)),
+    Case("MMc at load 0.99", lambda r: MMc(arrival_rate=4.95 * r, service_rate=r, servers=5), customers=0),
+    Case("MMcK at load 1", lambda r: MMc(arrival_rate=4 * r, service_rate=r, servers=4, capacity=9)),
+    Case("Erlang loss", lambda r: MMc(arrival_rate=3 * r, service_rate=r, servers=4, capacity=4)),
+    Case("MMInf", lambda r: MMInf(arrival_rate=3 * r, service_rate=2 * r)),
 ]
 
 REDUCTIONS = [
