@@ -23,6 +23,11 @@ from .models.markov_chains import CTMC as CTMC
 from .models.markov_chains import DTMC as DTMC
 from .models.markov_chains import BirthDeath as BirthDeath
 from .models.mg1.queue import MG1 as MG1
+from .models.mg1_variants.batches import MXG1 as MXG1
+from .models.mg1_variants.batches import FeedbackMG1 as FeedbackMG1
+from .models.mg1_variants.bulk import BulkServiceMG1 as BulkServiceMG1
+from .models.mg1_variants.finite import MG1K as MG1K
+from .models.mg1_variants.finite import FiniteSourceMG1 as FiniteSourceMG1
 from .models.multiserver import MGc as MGc
 from .models.open_networks import Jackson as Jackson
 from .models.processor_sharing import MG1PS as MG1PS

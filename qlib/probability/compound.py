@@ -14,9 +14,17 @@ def compound_count(batches: Count, batch: Count) -> Count:
     """Return the law of the sum of ``batches`` independent sizes of law ``batch``, each 1 or more."""
     poisson = isinstance(batches, PoissonCount)
 
-    def terms(size: int) -> Array:
+    def batch_masses(size: int) -> Array:
         sizes = np.trim_zeros(batch.pmf(np.arange(size)), "b")
-        sizes = np.pad(sizes, (0, max(0, 2 - len(sizes))))
+        return np.pad(sizes, (0, max(0, 2 - len(sizes))))
+
+    def tails(size: int) -> Array:
+        """The total passes n during one of the batches."""
+        before = _by_number(batches.sf(np.arange(size)), batch_masses(size))
+        return np.convolve(before, np.trim_zeros(batch.sf(np.arange(size)), "b"))[:size]
+
+    def terms(size: int) -> Array:
+        sizes = batch_masses(size)
         return _panjer(batches.mean(), sizes, size) if poisson else _by_number(batches.pmf(np.arange(size)), sizes)
 
     def moment(k: int) -> float:
@@ -32,7 +40,11 @@ def compound_count(batches: Count, batch: Count) -> Count:
     if not batches.mean():
         return batches
     return SequenceCount(
-        terms, moment, pgf=lambda z: batches._pgf(batch._pgf(z)), limit=1_000_000 if poisson else 20_000
+        terms,
+        moment,
+        tails=None if poisson else tails,
+        pgf=lambda z: batches._pgf(batch._pgf(z)),
+        limit=1_000_000 if poisson else 20_000,
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..numerics.arrays import Array
-from ..numerics.recurrences import renewal_sequence, tail_sums, trimmed
+from ..numerics.recurrences import renewal_sequence, tail_sums
 from ..numerics.series import Series
 from ..numerics.special import moment_from_factorial
 from .count import Count
@@ -83,27 +83,3 @@ def random_sum_moment(count: Count, term: Distribution, k: int) -> float:
         return math.inf
     binomial_moments = [1, *(count._factorial_moment(j) / math.factorial(j) for j in range(1, k + 1))]
     return Series(binomial_moments)(Series.from_moments(term._moments(k)) - 1).moment(k)
-
-
-def random_sum_of_counts(count: Count, batch: Count) -> Count:
-    """Return the law of the total in ``count`` batches, none of which is empty."""
-    smallest, largest = batch.support()
-    if largest == 1 or not count.mean():
-        return count
-
-    def compose(weights: Callable[[Array], Array], size: int) -> Array:
-        sizes, total = trimmed(batch.pmf(np.arange(size)), 1e-100), np.zeros(1)
-        coefficients = trimmed(weights(np.arange(size // int(smallest) + 1)), 1e-100)
-        for batches in reversed(range(len(coefficients))):
-            # Each batch still to be added pushes at least one entry off the end.
-            total = np.convolve(total, sizes)[: max(1, size - batches * int(smallest))]
-            total[0] = coefficients[batches]
-        return np.pad(total, (0, size - len(total)))
-
-    return SequenceCount(
-        lambda size: compose(count.pmf, size),
-        lambda k: random_sum_moment(count, batch, k),
-        # The total passes n during one of the batches.
-        tails=lambda size: np.convolve(compose(count.sf, size), trimmed(batch.sf(np.arange(size))))[:size],
-        pgf=lambda z: count._pgf(batch._pgf(z)),
-    )

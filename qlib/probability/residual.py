@@ -22,7 +22,8 @@ class ResidualTime(Time):
     def __init__(self, law: Time) -> None:
         self._law = law
         self._support = (0.0, law.support()[1])
-        self._noise = 100 * law._noise + (1e-15 if law._atoms.points.size else 0)
+        # Far out, a mean excess is a difference of two tails, and has too few digits left to be fitted.
+        self._noise = 100 * law._noise + (1e-15 if law._atoms.points.size else 1e-22)
 
     def _sf(self, t: Array) -> Array:
         return self._law._mean_above(t) / self._law.mean()

@@ -60,9 +60,14 @@ def add_times(first: Time, second: Time) -> Time:
         discrete=is_discrete(first) and is_discrete(second),
         reach=min(reach_of(first), reach_of(second)),
         decay=_shared_decay(first, second),
-        support=(low + other_low, high + other_high),
+        support=(_lower_end(low + other_low), high + other_high),
         scale=first._scale + second._scale + low + other_low,
     )
+
+
+def _lower_end(total: float) -> float:
+    """Three times 0.1 rounds to more than 0.3, which must not put 0.3 outside the support."""
+    return min(total, float(f"{total:.15g}"))
 
 
 def _shared_decay(first: Time, second: Time) -> float:
@@ -119,7 +124,7 @@ class _RandomSum(InvertedTime):
             discrete=is_discrete(law),
             reach=reach,
             terms=lambda end: (ripple_terms(law, end), math.inf),
-            support=(count.support()[0] * law.support()[0], count.support()[1] * law.support()[1]),
+            support=(_lower_end(count.support()[0] * law.support()[0]), count.support()[1] * law.support()[1]),
             scale=law.mean() * max(1, min(count.mean(), 1e6)),
         )
 

@@ -30,6 +30,7 @@ class Case:
     (for a network, to all of them). ``rates`` and ``durations`` name the floats that carry a unit. ``entering`` gives
     the rate for Little's law where that is not the throughput. ``customers=0`` is for an approximation, or for a load
     so high that no affordable simulation settles; ``unsimulated`` names measures that a run does not record.
+    ``means`` names those of which the model knows only the mean.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Case:
     entering: Callable | None = None
     customers: int = 300_000
     unsimulated: tuple[str, ...] = ()
+    means: tuple[str, ...] = ()
 
     @cached_property
     def model(self):

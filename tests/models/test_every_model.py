@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from qlib import Count, Time
 from qlib.models.base import Queue
+from qlib.models.means import MeanOnly
 from tests.models.table import STANDARD, measure, rows
 
 CASES = rows("CASES")
@@ -25,6 +26,9 @@ def probes(law):
 
 
 def assert_same_law(found, expected, stretch=1.0):
+    if isinstance(found, MeanOnly) or isinstance(expected, MeanOnly):
+        assert found.mean() / stretch == pytest.approx(expected.mean(), rel=1e-7)
+        return
     points = probes(expected)
     assert_allclose(found.sf(points * stretch), expected.sf(points), atol=2e-7)
     assert_allclose([found.mean() / stretch, found.std() / stretch], [expected.mean(), expected.std()], 1e-6, 1e-12)
@@ -68,7 +72,11 @@ def test_each_measure_is_a_consistent_law(case, subtests):
     for path in case.paths:
         with subtests.test(path):
             value = measure(case.model, path)
-            if isinstance(value, Count):
+            if path in case.means:
+                assert value.mean() >= 0
+                with pytest.raises(NotImplementedError, match=r"simulate\(\)"):
+                    value.sf(1)
+            elif isinstance(value, Count):
                 check_count(value)
             elif isinstance(value, Time):
                 check_time(value)
@@ -117,6 +125,9 @@ def test_simulation_agrees(case, subtests):
             exact, simulated = measure(case.model, path), measure(run, path)
             if not isinstance(exact, Count | Time):
                 assert_near(simulated, exact)
+                continue
+            if path in case.means:
+                assert_near(simulated.mean(), exact.mean())
                 continue
             if math.isfinite(exact.moment(3)):
                 assert_near(simulated.mean(), exact.mean())

@@ -114,9 +114,9 @@ def _tail_beyond_start(rate: float, service: Time, rest: Time, start: float, s: 
 
 def _lattice(rate: float, service: Time, delay: Time) -> tuple[float, int] | None:
     """Return the span of the values of the cycle and how many of them to tabulate, if they lie on a lattice."""
-    if not (is_discrete(service) and isinstance(delay, AtomicTime)) or service._atoms.sizes.sum() < 1 - 1e-12:
+    if not all(is_discrete(law) and law._atoms.sizes.sum() > 1 - 1e-12 for law in (service, delay)):
         return None
-    low, high = delay.support()
+    low, high = delay.support()[0], delay._atoms.points[-1]
     span = common_span(np.append(service._atoms.points, delay._atoms.points - low))
     if span is None:
         return None

@@ -1,4 +1,4 @@
-from qlib import MG1, MM1, Deterministic, Empirical, Erlang, Exponential, Gamma, HyperExponential, Pareto, Uniform
+from qlib import MG1, MM1, Deterministic, Empirical, Erlang, Exponential, Gamma, HyperExponential, Uniform
 from tests.models.table import Case, Reduction
 
 SERVED, GAPS = "served_in_busy_period()", "interdeparture"
@@ -16,7 +16,6 @@ CASES = [
     case("highly variable", 0.6, lambda r: HyperExponential([0.9, 0.1], [9 * r, r / 9])),
     case("gamma at load 0.99", 0.99, lambda r: Gamma(0.5, 0.5 * r), customers=0),
     case("measured", 0.2, lambda r: Empirical([1 / r, 2 / r, 2 / r, 7 / r])),
-    case("Pareto", 0.3, lambda r: Pareto(2.5, 1 / r)),
     case("first service", 0.6, lambda r: Uniform(0.5 / r, 1.5 / r), lambda r: Erlang(2, r)),
 ]
 

@@ -1,0 +1,120 @@
+"""Poisson arrivals served in batches, with any law of service (Medhi 6.8)."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from ...drawing.diagrams import StationDiagram
+from ...numerics import arguments
+from ...numerics.arrays import Array
+from ...probability.batches import Discrete
+from ...probability.combinations import CountMixture, ExcessCount, sum_of_counts
+from ...probability.count import Count
+from ...probability.count_sums import NOBODY, residual_count
+from ...probability.counts import TabulatedCount
+from ...probability.erlang_mixture import ErlangMixture
+from ...probability.ladder import leftover_count
+from ...probability.time import Time
+from ...simulation.systems import Station
+from ..means import MeanOnly
+from ..mg1.queue import PoissonFed
+
+_LARGEST_BATCH = 20_000
+
+
+class BulkServiceMG1(PoissonFed):
+    """A server that waits for ``min_batch`` customers and takes up to ``max_batch`` at once. Exact (Medhi 6.8).
+
+    A batch takes one time of law ``service``, whatever its size; ``max_batch=None`` takes everyone. Counts have their
+    whole law. Of ``wait``, ``sojourn`` and ``busy_period`` only the mean is known: ``simulate()`` gives the rest.
+
+    >>> from qlib import Erlang
+    >>> shuttle = BulkServiceMG1(arrival_rate=2.5, service=Erlang(2, 2), min_batch=2, max_batch=4)
+    >>> round(shuttle.wait.mean(), 4)
+    1.0634
+    """
+
+    min_batch: int
+    max_batch: int | None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check(arrival_rate=arguments.positive, min_batch=arguments.counting)
+        self._check(max_batch=arguments.optional(lambda name, value: arguments.whole(name, value, self.min_batch)))
+
+    @cached_property
+    def load(self) -> float:
+        return self.arrival_rate * self.service.mean() / (self.max_batch or math.inf)
+
+    @cached_property
+    def _left_over(self) -> Count:
+        """The number who stay in line as a batch starts."""
+        self._require_equilibrium()
+        arguments.state_count(repr(self), self.max_batch or self.min_batch, _LARGEST_BATCH)
+        return NOBODY if self.max_batch is None else leftover_count(self.arrivals_per_service, self.max_batch)
+
+    @cached_property
+    def number_at_departure(self) -> Count:
+        """The number that a finished batch leaves behind. It does not depend on ``min_batch``."""
+        return sum_of_counts(self.arrivals_per_service, self._left_over)
+
+    @cached_property
+    def _too_few(self) -> Array:
+        """The chances that a batch leaves 0, 1, ..., ``min_batch - 1`` behind."""
+        return self.number_at_departure.pmf(np.arange(self.min_batch))
+
+    @cached_property
+    def _time_shares(self) -> Array:
+        """The shares of time idle with 0, 1, ..., ``min_batch - 1`` waiting, and last the share serving."""
+        times = np.append(np.cumsum(self._too_few) / self.arrival_rate, self.service.mean())
+        return times / times.sum()
+
+    def _over_time(self, at_start: Count) -> Count:
+        """Return the law at a random instant of a count that is ``at_start`` as a batch starts."""
+        idle = self._time_shares[:-1]
+        serving = sum_of_counts(residual_count(self.arrivals_per_service), at_start)
+        return CountMixture([idle.sum(), self.utilization], [TabulatedCount(idle), serving])
+
+    @cached_property
+    def utilization(self) -> float:
+        return float(self._time_shares[-1])
+
+    @cached_property
+    def delay_probability(self) -> float:
+        return float(self._time_shares[:-2].sum() + self.utilization)
+
+    @cached_property
+    def queue(self) -> Count:
+        return self._over_time(self._left_over)
+
+    @cached_property
+    def number(self) -> Count:
+        beyond_least = ExcessCount(self.number_at_departure, self.min_batch)
+        return self._over_time(sum_of_counts(Discrete({self.min_batch: 1}), beyond_least))
+
+    @cached_property
+    def wait(self) -> Time:
+        return MeanOnly.of(self, "wait", self.queue.mean() / self.arrival_rate)
+
+    @cached_property
+    def sojourn(self) -> Time:
+        return MeanOnly.of(self, "sojourn", self.wait.mean() + self.service.mean())
+
+    @cached_property
+    def busy_period(self) -> Time:
+        last = float(self._too_few.sum())
+        return MeanOnly.of(self, "busy_period", self.service.mean() / last if last else math.inf)
+
+    @cached_property
+    def idle_period(self) -> Time:
+        if not self._too_few.any():
+            raise ValueError("the server is idle too rarely for the law of an idle period to be computed")
+        return ErlangMixture(TabulatedCount(np.append(0, self._too_few[::-1])), self.arrival_rate)
+
+    def _system(self) -> Station:
+        return self._station(min_batch=self.min_batch, max_batch=self.max_batch)
+
+    def _diagram(self) -> StationDiagram:
+        sizes = f"{self.min_batch:,} or more" if self.max_batch is None else f"{self.min_batch:,} to {self.max_batch:,}"
+        return self._sketch(note=f"takes {sizes} at once")

@@ -1,0 +1,97 @@
+"""The equilibrium of Y' = max(Y + A - b, 0) for a count A, by the ladder heights of its random walk."""
+
+import math
+
+import numpy as np
+
+from ..numerics.arrays import Array
+from ..numerics.errors import ConvergenceError
+from ..numerics.recurrences import renewal_sequence, tail_sums
+from ..numerics.series import Series
+from .count import Count
+from .count_sums import NOBODY, geometric_sum_of_counts
+from .counts import SequenceCount
+
+_MOST_ROUNDS = 500
+
+
+def leftover_count(arrivals: Count, limit: int) -> Count:
+    """Return the number left over when each round brings ``arrivals`` and removes up to ``limit``, their mean or more.
+
+    It is the maximum of the walk with steps A - limit, so a geometric sum of the rises from one record to the next.
+    The rises follow from the falls to a new low, which have only ``limit`` values. Nothing is truncated, no complex
+    root is needed, and heavy tails are allowed.
+    """
+    if arrivals.sf(limit) < 1e-290:
+        return NOBODY
+    ladder = _Ladder(arrivals, limit)
+    step = SequenceCount(
+        lambda size: ladder.rises(size) / ladder.mass,
+        ladder.moment,
+        tails=lambda size: ladder.tails(size) / ladder.mass,
+    )
+    return geometric_sum_of_counts(ladder.mass, step, gap=ladder.gap)
+
+
+class _Ladder:
+    """The Wiener-Hopf factors: ``falls[i]`` for strict new lows, and ``rises`` for records, ties included."""
+
+    def __init__(self, arrivals: Count, limit: int) -> None:
+        self._arrivals, self._limit = arrivals, limit
+        # A heavy tail is summed only this far, where the effect of the falls on it has settled.
+        self._margin = (
+            next((size for size in (64, 256, 1024) if arrivals.sf(limit + size) < 1e-17 * arrivals.sf(limit)), 1024)
+            + 8 * limit
+        )
+        self._falls = self._solve_falls()
+        self.gap = (limit - arrivals.mean()) / self._mean_fall(self._falls)
+        self.mass = float(self.rises(1)[0] + self.tails(1)[0])
+
+    @staticmethod
+    def _mean_fall(falls: Array) -> float:
+        return float(falls @ np.arange(len(falls)))
+
+    def _backwards(self, falls: Array, terms: Array, rest: float) -> Array:
+        """Solve x[k] = terms[k] + sum of falls[i] x[k + i], given the sum of the terms beyond the table."""
+        settled = rest / self._mean_fall(falls) * np.cumsum(falls[:0:-1])[::-1]
+        return renewal_sequence(falls, terms[::-1] + np.pad(settled, (0, len(terms) - len(settled))))[::-1]
+
+    def _solve_falls(self) -> Array:
+        """Grassmann and Jain's iteration. Making the falls sum to 1 keeps it quick near full load."""
+        limit = self._limit
+        masses = self._arrivals.pmf(np.arange(2 * limit + self._margin))
+        rest, direct = self._arrivals.sf(len(masses) - 1), masses[:limit]
+        falls = np.append(0, direct[::-1] / direct.sum())
+        for _ in range(_MOST_ROUNDS):
+            rises = self._backwards(falls, masses[limit:], rest)[:limit]
+            better = np.append(0, renewal_sequence(rises, direct)[::-1])
+            better /= better.sum()
+            change, falls = abs(better - falls).sum(), better
+            if change < 1e-14:
+                return falls
+        raise ConvergenceError(f"the ladder heights of a walk with falls of up to {limit} did not settle")
+
+    def rises(self, size: int) -> Array:
+        n = self._limit + np.arange(size + self._margin)
+        return self._backwards(self._falls, self._arrivals.pmf(n), self._arrivals.sf(n[-1]))[:size]
+
+    def tails(self, size: int) -> Array:
+        end = self._limit + size + self._margin
+
+        def terms(length: int) -> Array:
+            return self._arrivals.sf(np.arange(length))
+
+        rest = tail_sums(terms, self._arrivals.mean(), end)[-1]
+        return self._backwards(self._falls, terms(end)[self._limit :], rest)[:size]
+
+    def moment(self, k: int) -> float:
+        """Return the moment k of a rise, given that there is one."""
+        if math.isinf(self._arrivals.moment(k + 1)):
+            return math.inf
+        terms = self.rises(self._margin) * np.arange(self._margin, dtype=float) ** k
+        if terms[-1] * len(terms) <= 1e-12 * terms.sum():
+            return float(terms.sum()) / self.mass
+        # One minus the transform of a step is the product of the same for the falls and for the rises.
+        step = Series.from_moments(self._arrivals._moments(k + 1)) * (self._limit * Series.variable(k + 1)).exp()
+        falls = Series.from_moments([self._falls @ (-np.arange(self._limit + 1.0)) ** j for j in range(k + 2)])
+        return max(float(terms.sum()), -(step.over_variable() / falls.over_variable()).moment(k)) / self.mass
