@@ -131,8 +131,6 @@ def _station_record(system: Station, initial: int) -> Any:
     switches = bool(system.features() & {"setup", "threshold", "work_threshold", "vacation"})
     if vacation is not None and vacation.multiple and vacation.length.mean() == 0:
         raise arguments.refusal("vacation", vacation.length, "have a mean above 0 when vacations repeat")
-    if system.max_batch != 1 and system.discipline == "random":
-        raise ValueError("bulk service cannot be simulated in 'random' order")
     starts_away = vacation is not None and vacation.multiple and initial < system.threshold
     return record(
         station.STATION,

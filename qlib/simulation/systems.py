@@ -142,6 +142,8 @@ class Station:
                 clash = used
             if used & _SWITCHING and self.servers != 1:
                 clash = used & _SWITCHING | {"servers"}
+            if self.discipline == "random" and used & _BULK:
+                clash = used & _BULK
             if "population" in used and self.batch is not None:
                 clash = {"population", "batch"}
         if clash:
