@@ -1,12 +1,13 @@
 """The total size of a random number of batches."""
 
 import math
+from functools import partial
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from ..numerics.arrays import Array
 from .count import Count
+from .count_sums import random_sum_moment
 from .counts import PoissonCount, SequenceCount
 
 
@@ -27,21 +28,11 @@ def compound_count(batches: Count, batch: Count) -> Count:
         sizes = batch_masses(size)
         return _panjer(batches.mean(), sizes, size) if poisson else _by_number(batches.pmf(np.arange(size)), sizes)
 
-    def moment(k: int) -> float:
-        """Expand the generating function of the batches about 1, at the moment generating function of a size."""
-        if math.isinf(batch.moment(k)) or math.isinf(batches.moment(k)):
-            return math.inf
-        growth = [0, *(batch.moment(j) / math.factorial(j) for j in range(1, k + 1))]
-        return math.factorial(k) * sum(
-            batches._factorial_moment(j) / math.factorial(j) * polynomial.polypow(growth, j, k)[k]
-            for j in range(1, k + 1)
-        )
-
     if not batches.mean():
         return batches
     return SequenceCount(
         terms,
-        moment,
+        partial(random_sum_moment, batches, batch),
         tails=None if poisson else tails,
         pgf=lambda z: batches._pgf(batch._pgf(z)),
         limit=1_000_000 if poisson else 20_000,
