@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from .palette import BLUE, GREY, INK, ORANGE
 from .style import subplots
@@ -18,6 +18,10 @@ Point = tuple[float, float]
 SERVER_RADIUS = 0.3
 _SLOT, _MOST_SLOTS, _MOST_SERVERS = 0.3, 7, 4
 _FILL = "#E3F0F8"
+
+
+class Diagram(Protocol):
+    def draw(self, ax: Axes | None = None) -> Axes: ...
 
 
 class Sketch:

@@ -16,7 +16,7 @@ from . import display
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from ..drawing.diagrams import StationDiagram
+    from ..drawing.diagrams import Diagram
 
 # Rates such as 0.3 and 3 * 0.1 differ by a rounding error, which must not pass for spare capacity.
 _FULL_LOAD = 1 - 1e-14
@@ -39,7 +39,7 @@ class Model(Frozen):
         """Draw the system, and return the Axes."""
         return self._diagram().draw(ax)
 
-    def _diagram(self) -> StationDiagram:
+    def _diagram(self) -> Diagram:
         raise NotImplementedError(f"{type(self).__name__} has no diagram")
 
     def _repr_html_(self) -> str:

@@ -127,5 +127,7 @@ def simulate(
         run = _execute(_plan(system, initial, horizon), root, customers, horizon, warmup, notice)
     run.seed = root if root.spawn_key or isinstance(root.entropy, list) else root.entropy
     if not _replicating.get():
-        warn(run.flags)
+        # A run from the start to a horizon asks about that stretch of time, so it cannot be too short for its purpose.
+        transient = horizon is not None and not warmup
+        warn({name: reason for name, reason in run.flags.items() if not (transient and name == "too_short")})
     return run

@@ -280,3 +280,9 @@ def test_the_cache_survives_an_unwritable_package_and_notices_an_edited_helper(t
 
     assert [result(value, tmp_path) for value in (1, 1, 2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
     assert result(3, engines / "helper.py")[0] == "3"
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_short_stretch_from_the_start_is_flagged_without_a_warning():
+    run = simulate(Station(arrivals=Exponential(0.95), service=Exponential(1)), horizon=100, seed=1)
+    assert list(run.flags) == ["too_short"]
