@@ -14,6 +14,7 @@ from .special import poisson_pmf
 MAX_STEPS = 5_000_000
 _NEAR, _FAR = 9.0, 38.0  # standard deviations that leave out a Poisson mass of 1e-19, and of 1e-300
 _TAYLOR_TERMS = 20
+_MOST_PRODUCTS = 2e10
 
 
 def poisson_window(mean: float, deviations: float = _NEAR) -> tuple[int, int]:
@@ -70,6 +71,22 @@ def transient_law(generator: Any, initial: Array, t: float) -> Array:
             total += weights[count - first] * law
         law = step @ law
     return total
+
+
+def settling_law(generator: Any, initial: Array, t: float) -> Array:
+    """Return what ``transient_law`` does for a sparse generator, but stop once doubling the time changes nothing."""
+    rates = -generator.diagonal()
+    fastest, slowest = rates.max(), rates[rates > 0].min(initial=math.inf)
+    law, elapsed = initial, 0.0
+    while elapsed < t and fastest > 0:
+        reached = min(t, max(2 * elapsed, 500 / fastest))
+        if reached * fastest * generator.nnz > _MOST_PRODUCTS:
+            raise ConvergenceError(f"a chain of {len(law):,} states is too large to follow as far as t = {t:g}")
+        previous, law = law, transient_law(generator, law, reached - elapsed)
+        if reached < t and elapsed * slowest > 1 and abs(law - previous).sum() < 1e-11 * law.sum():
+            break
+        elapsed = reached
+    return law
 
 
 def jump_matrix(generator: Any, rate: float) -> Any:
