@@ -28,7 +28,21 @@ from ..mg1.busy import delay_cycle
 from .in_time import many_server_busy_period, single_server_transient
 
 
-class _BatchQueue(Queue):
+class _LosslessQueue(Queue):
+    """A queue that serves everyone, one to a server."""
+
+    @cached_property
+    def utilization(self) -> float:
+        self._require_equilibrium()
+        return self.load
+
+    @cached_property
+    def throughput(self) -> float:
+        self._require_equilibrium()
+        return self.arrival_rate  # type: ignore[attr-defined]
+
+
+class _BatchQueue(_LosslessQueue):
     """Poisson batches and exponential service, whatever the number of servers."""
 
     batch_rate: float
@@ -60,16 +74,6 @@ class _BatchQueue(Queue):
     @cached_property
     def load(self) -> float:
         return self.offered_load / self._servers
-
-    @cached_property
-    def utilization(self) -> float:
-        self._require_equilibrium()
-        return self.load
-
-    @cached_property
-    def throughput(self) -> float:
-        self._require_equilibrium()
-        return self.arrival_rate
 
     @cached_property
     def number_at_arrival(self) -> Count:
@@ -224,7 +228,7 @@ class MXMInf(_BatchQueue):
         return many_server_busy_period(self.batch_rate, sizes, self.service_rate, self.number.isf(1e-13) + len(sizes))
 
 
-class _StagedQueue(Queue):
+class _StagedQueue(_LosslessQueue):
     """One server, with an Erlang time on one side and an exponential one on the other."""
 
     arrival_rate: float
@@ -238,16 +242,6 @@ class _StagedQueue(Queue):
     @cached_property
     def load(self) -> float:
         return self.arrival_rate / self.service_rate
-
-    @cached_property
-    def utilization(self) -> float:
-        self._require_equilibrium()
-        return self.load
-
-    @cached_property
-    def throughput(self) -> float:
-        self._require_equilibrium()
-        return self.arrival_rate
 
     @cached_property
     def queue(self) -> Count:
