@@ -202,7 +202,7 @@ def _promise(rng: np.random.Generator) -> Inputs:
     return {
         "visitor_rate": round(service_rate * rng.uniform(0.3, 0.6), 2),
         "service_rate": service_rate,
-        "limit": round(rng.uniform(15, 30) / service_rate, 1),
+        "limit": round(rng.uniform(10, 20) / service_rate, 1),
         "share": round(rng.uniform(0.05, 0.2), 2),
     }
 
@@ -210,6 +210,7 @@ def _promise(rng: np.random.Generator) -> Inputs:
 LARGEST_GROUP = Exercise(
     "07_largest_group",
     draw=_promise,
+    cases=5,
     edges=[
         {"visitor_rate": 1.5, "service_rate": 2.0, "limit": 10.0, "share": 0.1},
         {"visitor_rate": 1.9, "service_rate": 2.0, "limit": 1.0, "share": 0.1},
