@@ -1,7 +1,7 @@
 """Time `qlib course grade`, sandbox on, against `nbgrader autograde` on the same synthetic class.
 
-python tests/benchmarks/grading.py [--students 60]     speed, as a ratio
-python tests/benchmarks/grading.py --memory 30 300     peak memory at these class sizes
+python -m tests.benchmarks.grading [--students 60]     speed on assignment 4, as a ratio
+python -m tests.benchmarks.grading --memory 30 300     peak memory at these class sizes, on a small assignment
 """
 
 import argparse
@@ -20,8 +20,9 @@ from qlib.course.classroom.demo import ASSIGNMENT, ATTEMPTS, attempt
 from qlib.course.classroom.folder import Course, write_atomically
 from qlib.course.classroom.grading.assignment import Assignment
 from qlib.course.classroom.release import release_assignment
+from tests.course.classroom.synthetic import NAME, Work, make_course, submit
 
-OURS = [sys.executable, "-m", "qlib.course", "course", "grade", ASSIGNMENT, "--jobs", "2"]
+OURS = [sys.executable, "-m", "qlib.course", "course", "grade", "--jobs", "2"]
 STOCK = [sys.executable, "-m", "nbgrader", "autograde", ASSIGNMENT]
 TARGET = 1.5
 
@@ -50,7 +51,7 @@ def measure(command, course):
                     seconds[process] = sum(process.cpu_times()[:2])
                     memory += process.memory_info().rss
             peak = max(peak, memory)
-            time.sleep(0.05)
+            time.sleep(0.1)
     assert root.returncode == 0, command
     return time.perf_counter() - start, sum(seconds.values()), peak / 2**20
 
@@ -63,7 +64,7 @@ def scores(course):
 def compare_speed(folder, students):
     course = make_class(folder / "ours", students)
     twin = Course(shutil.copytree(course.root, folder / "stock"))
-    ours, stock = measure(OURS, course), measure(STOCK, twin)
+    ours, stock = measure([*OURS, ASSIGNMENT], course), measure(STOCK, twin)
     assert scores(course) == scores(twin), "the two disagree on the marks"
     for name, (wall, processor, memory) in (("qlib course grade", ours), ("nbgrader autograde", stock)):
         print(f"{name}: {wall:.0f} s wall, {processor:.0f} s processor, {memory:.0f} MB")
@@ -75,7 +76,11 @@ def compare_speed(folder, students):
 def compare_memory(folder, sizes):
     peaks = []
     for students in sizes:
-        wall, processor, memory = measure(OURS, make_class(folder / str(students), students))
+        (folder / str(students)).mkdir()
+        course = make_course(folder / str(students))
+        for number in range(students):
+            submit(course, f"student_{number:03}", Work(course).add("print('x' * 20_000)"))
+        wall, processor, memory = measure([*OURS, NAME], course)
         print(f"{students} submissions: {memory:.0f} MB, {wall:.0f} s wall, {processor:.0f} s processor")
         peaks.append(memory)
     return max(peaks) <= 1.2 * min(peaks)

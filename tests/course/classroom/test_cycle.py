@@ -94,17 +94,20 @@ def test_marks_follow_resubmissions_and_manual_marks_survive(tmp_path):
 def test_grading_that_is_killed_leaves_nothing_running_and_resumes(tmp_path):
     course = make_course(tmp_path)
     submit(course, "first", Work(course))
-    submit(course, "second", Work(course).add("import os\nos.system('sleep 4')"))
+    submit(course, "second", Work(course).add("import os\nos.system('sleep 50')"))
     command = [sys.executable, "-m", "qlib.course", "course", "grade", NAME, "--jobs", "1"]
     with psutil.Popen(command, cwd=course.root, stdout=subprocess.PIPE, text=True) as grading:
         assert grading.stdout.readline().startswith("first")
-        time.sleep(1)  # the second is under way, and cannot be done within four seconds
-        family = grading.children(recursive=True)
-        assert "bwrap" in [process.name() for process in family]
+        family = []
+        while "sleep" not in [process.name() for process in family]:
+            assert grading.poll() is None
+            time.sleep(0.2)
+            family = grading.children(recursive=True)
         grading.kill()
-    _, alive = psutil.wait_procs(family, timeout=5)
+    _, alive = psutil.wait_procs(family, timeout=30)
     assert [process for process in alive if process.status() != psutil.STATUS_ZOMBIE] == []
     assert exported(course) == {"first": ("7", AWAITING), "second": ("", "not graded")}
+    submit(course, "second", Work(course))
     assert "Ran 1 of 2" in run(course.root, "grade", NAME)
     assert exported(course)["second"] == ("7", AWAITING)
 
