@@ -80,3 +80,8 @@ def _execute(notebook: NotebookNode, page: Path) -> None:
         except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
             report = re.sub(r"\x1b\[[\d;]*m", "", str(error))
             raise RuntimeError(f"{page.as_posix()} did not run.\n{report}") from None
+    # A warning would be published, with a path of the machine that built the page.
+    for cell in notebook.cells:
+        for output in cell.get("outputs", ()):
+            if output.get("name") == "stderr" and "font cache" not in output.text:
+                raise RuntimeError(f"{page.as_posix()} gave a warning.\n{output.text}")

@@ -123,6 +123,7 @@ def test_only_the_self_study_edition_has_solutions(course, tmp_path):
     ("cell", "message"),
     [
         ("1 / 0", r"(?s)24_later.ipynb did not run.*ZeroDivisionError"),
+        ("import warnings; warnings.warn('careful')", r"(?s)24_later.ipynb gave a warning.*careful"),
         (new_markdown_cell("[gone](99_gone.ipynb)"), r"24_later.ipynb, cell 2: .*99_gone"),
     ],
 )
