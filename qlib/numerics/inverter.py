@@ -8,7 +8,6 @@ import numpy as np
 from .arrays import Array, Function, in_blocks
 from .errors import ConvergenceError
 from .laplace import fading_signs
-from .special import power_sum
 
 _DAMPING = 12.0  # aliasing is exp(-24) = 4e-11 of the function
 _FIRST_TERMS, MOST_TERMS = 112, 57_344
@@ -68,9 +67,15 @@ class Inverter:
         return known[:count]
 
     def _sum(self, end: float, count: int, t: Array) -> Array:
-        coefficients = self._coefficients(end, count) * fading_signs(count)
-        turns = np.exp(1j * np.pi * (t / end - 1))
-        return in_blocks(lambda z: power_sum(coefficients, z), turns, 256) * np.exp(_DAMPING * t / end)
+        width = math.isqrt(count) + 1
+        grid = np.zeros((width, width), complex)
+        grid.flat[:count] = self._coefficients(end, count) * fading_signs(count)
+
+        def series(angles: Array) -> Array:
+            phases = 1j * np.outer(angles, np.arange(width))
+            return ((np.exp(phases * width) @ grid) * np.exp(phases)).sum(axis=1)
+
+        return in_blocks(series, np.pi * (t / end - 1), width) * np.exp(_DAMPING * t / end)
 
     def _within(self, end: float, t: Array) -> Array:
         fewest, most = self._terms(end) if self._terms else (0, MOST_TERMS)

@@ -93,5 +93,5 @@ class _Ladder:
             return float(terms.sum()) / self.mass
         # One minus the transform of a step is the product of the same for the falls and for the rises.
         step = Series.from_moments(self._arrivals._moments(k + 1)) * (self._limit * Series.variable(k + 1)).exp()
-        falls = Series.from_moments([self._falls @ (-np.arange(self._limit + 1.0)) ** j for j in range(k + 2)])
+        falls = Series.from_moments((self._falls @ np.vander(-np.arange(self._limit + 1.0), k + 2, True)).tolist())
         return max(float(terms.sum()), -(step.over_variable() / falls.over_variable()).moment(k)) / self.mass

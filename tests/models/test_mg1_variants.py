@@ -65,6 +65,7 @@ def test_constant_service_agrees_with_the_general_method():
     exact = MG1K(arrival_rate=1.3, service=Deterministic(1), capacity=6)
     general, t = exact.replace(service=Empirical([1, 1 + 1e-11])), np.outer([1, 4], BESIDE).ravel()
     assert_allclose(general.wait.sf(t), exact.wait.sf(t), atol=1e-8)
+    assert_allclose(general.workload.sf(t), exact.workload.sf(t), atol=1e-8)
     assert exact.wait.sf(5) == 0
 
 

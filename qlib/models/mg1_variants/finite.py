@@ -1,6 +1,7 @@
 """One server with any law of service, and a limit on the number present (Medhi 6.5-6.6)."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -97,20 +98,22 @@ class _Bounded(Queue):
         positive = self._admissions.by_phases(0) or self._admissions.by_transform
         return zero_or(self._left_behind[0], self.delay_probability, positive)
 
-    def _wait_plus(self, time: Time, delayed: Time | None = None) -> Time:
+    def _unless_delayed(self, at_once: Time, delayed: Callable[[Admissions], Time]) -> Time:
         if not self.delay_probability:
-            return time
-        delayed = delayed or add_times(self._admissions.by_transform, time)
-        return TimeMixture([self._left_behind[0], self.delay_probability], [time, delayed])
+            return at_once
+        return TimeMixture([self._left_behind[0], self.delay_probability], [at_once, delayed(self._admissions)])
 
     @cached_property
     def sojourn(self) -> Time:
-        return self._wait_plus(self.service, self._admissions.by_phases(1) if self.delay_probability else None)
+        return self._unless_delayed(
+            self.service, lambda found: found.by_phases(1) or add_times(found.by_transform, self.service)
+        )
 
     @cached_property
     def workload(self) -> Time:
         # The work falls through a level once for each customer whose own service spans that level on arrival.
-        return zero_or(self.number.pmf(0), self.utilization, self._wait_plus(self.service.residual()))
+        work = self._unless_delayed(self.service.residual(), Admissions.with_residual)
+        return zero_or(self.number.pmf(0), self.utilization, work)
 
     @cached_property
     def busy_period(self) -> Time:

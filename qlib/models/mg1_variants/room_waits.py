@@ -10,12 +10,12 @@ from ...numerics.arguments import state_count
 from ...numerics.arrays import Array, in_blocks
 from ...numerics.recurrences import tail_sums, trimmed
 from ...numerics.series import Series
-from ...numerics.special import poisson_pmf, power_sum
+from ...numerics.special import moment_of_sum, poisson_pmf, power_sum
 from ...probability.count import Count
 from ...probability.inverted import InvertedTime, reach_of
 from ...probability.steps import AT_ZERO, Corners, pooled, scaled
 from ...probability.time import Time
-from ...probability.time_sums import phases_in_a_row, ripple_terms, small_phase_type
+from ...probability.time_sums import add_times, phases_in_a_row, ripple_terms, small_phase_type
 
 _MOST_STATES = 3000
 _GROWTH = 30.0  # by how much a recursion may magnify rounding
@@ -79,6 +79,13 @@ class Admissions:
     def by_transform(self) -> Time:
         low, high = self.service.support()
         return _ConstantRoomWait(self) if low == high else _RoomWait(self)
+
+    def with_residual(self) -> Time:
+        """Return the wait plus an independent residual service."""
+        wait = self.by_transform
+        return (
+            _ConstantRoomWork(wait) if isinstance(wait, _ConstantRoomWait) else add_times(wait, self.service.residual())
+        )
 
 
 class _RoomWait(InvertedTime):
@@ -149,3 +156,37 @@ class _ConstantRoomWait(_RoomWait):
     def _pdf(self, t: Array) -> Array:
         (whole, ticks), k = self._split(t), np.arange(len(self._table))
         return self._admissions.rate * (poisson_pmf(k[:, None], ticks) * self._table[:, whole]).sum(axis=0)
+
+    def _mean_above(self, t: Array) -> Array:
+        """Return E max(W - t, 0), for t below 0 too."""
+        (whole, ticks), k = self._split(np.maximum(t, 0)), np.arange(len(self._table))[:, None]
+        load, length = self._admissions.ticks.mean(), self._service.mean()
+
+        def excess(mean: Array | float) -> Array:
+            return mean * special.gammainc(k + 1, mean) - (k + 1) * special.gammainc(k + 2, mean)
+
+        beyond = self.sf(length * np.arange(1, self._table.shape[1] + 1))
+        whole_steps = beyond * load + (excess(load) * self._table).sum(axis=0)
+        later = np.append(np.cumsum(whole_steps[:0:-1])[::-1], 0)
+        own = beyond[whole] * ticks + (excess(ticks) * self._table[:, whole]).sum(axis=0)
+        return (later[whole] + own) / self._admissions.rate + np.maximum(-t, 0)
+
+
+class _ConstantRoomWork(Time):
+    """That wait plus a uniform part of a service. In a large, full room its kinks are too sharp for inversion."""
+
+    def __init__(self, wait: _ConstantRoomWait) -> None:
+        self._wait, self._length, self._part = wait, wait._service.mean(), wait._service.residual()
+        self._support, self._noise = (0.0, wait.support()[1] + self._length), 1e-13
+
+    def _sf(self, t: Array) -> Array:
+        return (self._wait._mean_above(t - self._length) - self._wait._mean_above(t)) / self._length
+
+    def _pdf(self, t: Array) -> Array:
+        return (self._wait.sf(t - self._length) - self._wait.sf(t)) / self._length
+
+    def _lst(self, s: Array) -> Array:
+        return self._wait._lst(s) * self._part._lst(s)
+
+    def _moment(self, k: int) -> float:
+        return moment_of_sum(self._wait._moments(k), self._part._moments(k))
