@@ -3,6 +3,9 @@
 ``up[n]`` is the rate from state n to n + 1, and ``down[n]`` the rate back.
 """
 
+import math
+from functools import cache
+
 import numpy as np
 from scipy import linalg
 
@@ -11,8 +14,8 @@ from .errors import ConvergenceError
 from .stationary import product_weights
 from .uniformization import TransitionPowers, transient_law
 
-_FEW_TICKS, _MOST_TICKS, _MOST_DENSE = 5_000, 60_000, 200
-_ODE_FLOOR = 1e-18
+_FEW_TICKS, _MOST_DENSE = 5_000, 200
+_POLES, _MOST_STEPS, _FLOOR = 11, 5_000, 1e-18
 
 
 def _leaving(up: Array, down: Array) -> Array:
@@ -45,24 +48,63 @@ def evolve(up: Array, down: Array, law: Array, t: float) -> Array:
         return law
     leaving = _leaving(up, down)
     generator = sparse.diags_array([up, -leaving, down], offsets=[1, 0, -1])
-    if leaving.max() * t <= (_FEW_TICKS if len(law) <= _MOST_DENSE else _MOST_TICKS):
+    if leaving.max() * t <= _FEW_TICKS:
         return transient_law(generator, law, t)
     if len(law) <= _MOST_DENSE:
         return TransitionPowers(generator.toarray()).laws(law, np.array([t]))[0]
     return _integrate(up * t, down * t, law)
 
 
+@cache
+def _pade_factors() -> list[tuple[complex, complex]]:
+    """Return each pole p and weight w for which exp(x) is nearly the product of the w + (1 - w) / (1 - x / p).
+
+    This is Padé's approximant with one more pole than zeros, which like exp(x) vanishes as x goes to minus infinity.
+    """
+
+    def roots(degree: int) -> Array:
+        terms = [math.comb(degree, j) / math.perm(2 * _POLES - 1, j) for j in range(degree + 1)]
+        return np.array(sorted(np.roots(terms[::-1]), key=lambda root: root.imag))
+
+    poles = -roots(_POLES)[::-1]
+    return list(zip(poles, poles / np.insert(roots(_POLES - 1), _POLES // 2, np.inf), strict=True))
+
+
+def _pade_step(up: Array, down: Array, law: Array) -> Array:
+    """Return the law one unit of time later, by one tridiagonal solve for each pole."""
+    leaving, masses = _leaving(up, down), law + (1e-100 + 0j)  # subnormal numbers are slow
+    for pole, weight in _pade_factors():
+        solved = linalg.lapack.zgtsv(-up + 0j, pole + leaving, -down + 0j, masses)[3]
+        masses = weight * masses + (1 - weight) * pole * solved
+    return masses.real / masses.real.sum()
+
+
+def _checked_step(up: Array, down: Array, law: Array, rounding: float) -> tuple[Array, float]:
+    """Return the law one unit of time later, and its error over the tolerance, judged against two half steps.
+
+    Only the states near the probability are solved for, so any that reaches the edge of those is an error too.
+    """
+    first, last = np.flatnonzero(law > _FLOOR)[[0, -1]]
+    margin = 100 + (last - first) // 8
+    low, high = max(first - margin, 0), min(last + margin, len(up))
+    outside = low, len(up) - high
+    up, down, law = up[low:high], down[low:high], law[low : high + 1]
+    coarse, fine = _pade_step(up, down, law), _pade_step(up / 2, down / 2, _pade_step(up / 2, down / 2, law))
+    error = abs(coarse - fine) / (1e-15 * fine.max() + (1e-9 + rounding) * abs(fine))
+    spilt = abs(fine[[0, -1]]) * np.sign(outside) / (100 * _FLOOR)
+    return np.pad(fine, outside), max(error.max(), spilt.max())
+
+
 def _integrate(up: Array, down: Array, law: Array) -> Array:
     """Solve the forward equations over one unit of time, by an implicit method whose steps grow as the law smooths."""
-    from scipy.integrate import ode
-
-    def slope(_: float, masses: Array) -> Array:
-        return np.diff(down * masses[1:] - up * masses[:-1], prepend=0, append=0)
-
-    bands = np.array([np.append(0, down), -_leaving(up, down), np.append(up, 0)])
-    solver = ode(slope, lambda *_: bands)
-    solver.set_integrator("vode", method="bdf", rtol=1e-11, atol=_ODE_FLOOR / 10, lband=1, uband=1, nsteps=200_000)
-    masses = solver.set_initial_value(law).integrate(1.0)
-    if not solver.successful():
-        raise ConvergenceError("the forward equations could not be solved to their tolerance")
-    return np.where(masses > _ODE_FLOOR, masses, 0)
+    clock = float(_leaving(up, down).max())
+    left, step = 1.0, 1 / clock
+    for _ in range(_MOST_STEPS):
+        step = min(step, left)
+        later, error = _checked_step(up * step, down * step, law, rounding=1e-15 * clock * step)
+        if error <= 1:
+            law, left = later, left - step
+            if not left:
+                return np.where(law > _FLOOR, law, 0)
+        step *= np.clip(0.9 * max(error, 1e-9) ** -0.1, 0.3, 2)
+    raise ConvergenceError("the forward equations could not be solved to their tolerance")

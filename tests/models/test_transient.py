@@ -111,6 +111,12 @@ def test_long_times_match_the_closed_form(load, t):
     assert_allclose(free.replace(capacity=10**6).transient(t, 7).cdf(n), free.transient(t, 7).cdf(n), atol=1e-8)
 
 
+@pytest.mark.parametrize("t", [1.5, 10])
+def test_ten_thousand_servers_who_are_never_all_busy_hold_a_poisson_number(t):
+    law, n = MMc(arrival_rate=8000, service_rate=1, servers=10_000).transient(t), np.arange(10_000)
+    assert_allclose(law.pmf(n), stats.poisson.pmf(n, -8000 * math.expm1(-t)), rtol=1e-8, atol=1e-16)
+
+
 def test_a_small_stiff_chain_and_a_large_pool():
     slow = FiniteSource(source_rate=1e-5, service_rate=1e-5, servers=1, population=1)
     assert slow.transient(1e5).pmf(1) == pytest.approx(-math.expm1(-2) / 2)

@@ -35,7 +35,7 @@ class LadderQueue(Queue):
     def transient(self, t: float, initial: int = 0) -> Count:
         """Return the number present at time ``t``, given ``initial`` at time 0. Exact (Medhi 3.9.2, 3.10.1).
 
-        Probabilities are right to about 1e-15 absolutely, or 1e-10 after tens of thousands of events.
+        Probabilities are right to about 1e-15 absolutely, or 1e-10 after thousands of events.
 
         >>> from qlib import MM1
         >>> round(MM1(arrival_rate=0.9, service_rate=1).transient(100).mean(), 3)  # on its way to 9
