@@ -69,7 +69,8 @@ class Renewal(Model):
 
     The long-run laws are exact. Results at a time t are exact for exponential gaps and gaps on a lattice, as are all
     but the age for phase-type gaps and the counts for gamma gaps. The rest come from a grid: counts to about 1e-8, age
-    and residual to about 1e-6, and all to about 1e-4 for measured gaps that lie on no lattice. See Medhi, section 1.7.
+    and residual to about 1e-6, and all to about 1e-4 for measured gaps that lie on no lattice and for gaps that mix
+    atoms with a density. See Medhi, section 1.7.
 
     >>> from qlib import Erlang
     >>> buses = Renewal(interarrival=Erlang(2, 2))

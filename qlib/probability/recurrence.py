@@ -11,7 +11,7 @@ from ..numerics.panels import gauss_rule
 from .atomic import AtomicTime, Deterministic
 from .gamma import Gamma, GammaFamily
 from .phase_type import AbsorptionTime
-from .renewal import HAIR, RenewalFunction, exact_epochs, lattice_of
+from .renewal import HAIR, RenewalFunction, exact_epochs, jumps_among_slopes, lattice_of, total_up_to
 from .time import Steps, Time
 
 _CELLS = 3000
@@ -101,32 +101,40 @@ def residual_at(mean_count: RenewalFunction, t: float) -> Time:
 
 
 class _Cells:
-    """The renewals before t by their age: the origin, at age t, and the others spread evenly within narrow cells.
+    """The renewals before t by their age. Some have a ``fixed`` age: the origin, and the jumps of a mixed law.
 
-    The cells shrink towards both ends, where the renewal density or the tail of the gap changes fastest.
+    The others are spread evenly within narrow cells, which shrink towards both ends, where the renewal density or the
+    tail of the gap changes fastest.
     """
 
     def __init__(self, mean_count: RenewalFunction, t: float) -> None:
-        self.gap, self.t, self.mean_count = (gap := mean_count.gap), t, mean_count
+        self.gap, self.t, self._mean_count = (gap := mean_count.gap), t, mean_count
+        self._jumps = jumps_among_slopes(gap, t)
+        ages = np.maximum(t - self._jumps.points, 0)
         oldest = min(t, gap.isf(1e-18))
         graded = np.geomspace(1e-3 * min(t, gap.mean()), t or 1, _CELLS) if t else np.zeros(1)
         graded = np.append(graded[0] * 0.8 ** np.arange(70), graded)
         kinks = gap._kinks[:_CELLS]
-        edges = np.concatenate([np.linspace(0, oldest, _CELLS), graded, t - graded, kinks, t - kinks])
+        edges = np.concatenate([np.linspace(0, oldest, _CELLS), graded, t - graded, kinks, t - kinks, ages])
         edges = np.unique(edges.clip(0, oldest))
         self.edges = edges = edges[np.diff(edges, append=np.inf) > 1e-13 * t] if t else edges
-        counts = mean_count(np.append(t - edges, 0))
+        counts = self.spread_count(np.append(t - edges, 0))
         self.density = np.maximum(-np.diff(counts[:-1]), 0) / np.diff(edges)
-        self.at_origin = 1 + counts[-1]
-        total = self.density @ np.diff(gap._mean_below(edges)) + self.at_origin * gap.sf(t)
-        self.density, self.at_origin = self.density / total, self.at_origin / total
+        ages, sizes = np.append(ages, t), np.append(self._jumps.sizes, 1 + counts[-1])
+        total = self.density @ np.diff(gap._mean_below(edges)) + sizes @ gap.sf(ages + t * (HAIR - 1))
+        self.density, self.fixed = self.density / total, Steps.merged(ages, sizes / total)
+
+    def spread_count(self, t: Array) -> Array:
+        """Return the mean number of renewals up to each time, without the jumps that have a fixed age."""
+        return self._mean_count(t) - total_up_to(self._jumps, t)
 
     def integral(self, above: Function, at: Function, x: Array) -> Array:
         """Add up ``at(x + age)`` over the renewals, given its integral from there on, ``above``."""
 
         def block(points: Array) -> Array:
             values = above(np.add.outer(points, self.edges).ravel()).reshape(len(points), -1)
-            return -np.diff(values) @ self.density + self.at_origin * at(points + self.t)
+            fixed = at(np.add.outer(points, self.fixed.points + self.t * (HAIR - 1)))
+            return -np.diff(values) @ self.density + fixed @ self.fixed.sizes
 
         return in_blocks(block, x, 16 * len(self.edges))
 
@@ -138,20 +146,22 @@ class _Age(Time):
 
     def __init__(self, cells: _Cells) -> None:
         self._cells, self._gap = cells, cells.gap
+        ages, sizes = cells.fixed
         self._support = (0.0, min(cells.t, cells.gap.support()[1]))
-        self._atoms = Steps.merged([cells.t], [cells.at_origin * cells.gap.sf(cells.t)])
+        self._atoms = Steps.merged(ages, sizes * cells.gap.sf(ages + cells.t * (HAIR - 1)))
         self._above = cells.gap._mean_above(cells.edges)
 
     def _sf(self, t: Array) -> Array:
         edges, density = self._cells.edges, self._cells.density
         later = np.append(np.cumsum((density * -np.diff(self._above))[::-1])[::-1], 0)
+        fixed = np.append(np.cumsum(self._atoms.sizes[::-1])[::-1], 0)[np.searchsorted(self._atoms.points, t, "right")]
         t = np.minimum(t, edges[-1])
         cell = np.searchsorted(edges, t).clip(min=1) - 1
         within = density[cell] * (self._gap._mean_above(t) - self._above[cell + 1])
-        return within + later[cell + 1] + self._atoms.sizes.sum()
+        return within + later[cell + 1] + fixed
 
     def _pdf(self, t: Array) -> Array:
-        epoch, mean_count = self._cells.t - t, self._cells.mean_count
+        epoch, mean_count = self._cells.t - t, self._cells.spread_count
         step = 1e-5 * np.clip(epoch, 1e-6 * self._scale, self._gap.mean())
         early = np.maximum(epoch - step, 0)
         return self._gap.sf(t) * (mean_count(epoch + step) - mean_count(early)) / (epoch + step - early)
@@ -183,8 +193,9 @@ class _Residual(Time):
         self._cells, self._gap = cells, cells.gap
         low, high = cells.gap.support()
         self._support = (max(low - cells.t, 0.0), high)
-        waits = cells.gap._atoms.points - cells.t
-        self._atoms = Steps.merged(waits[waits > 0], cells.at_origin * cells.gap._atoms.sizes[waits > 0])
+        waits = np.subtract.outer(cells.gap._atoms.points, cells.fixed.points)
+        ahead = waits > cells.t * (HAIR - 1)
+        self._atoms = Steps.merged(waits[ahead], np.outer(cells.gap._atoms.sizes, cells.fixed.sizes)[ahead])
 
     def _sf(self, t: Array) -> Array:
         return self._cells.integral(self._gap._mean_above, self._gap.sf, t)
@@ -194,6 +205,7 @@ class _Residual(Time):
 
     def _moment(self, k: int) -> float:
         gap, cells = self._gap, self._cells
+        ages, sizes = cells.fixed
         if math.isinf(gap.moment(k)):
             return math.inf
 
@@ -203,9 +215,9 @@ class _Residual(Time):
             cell = np.searchsorted(cells.edges, x, side="right") - 1
             within = np.minimum(x, cells.edges[-1]) ** (j + 1) - cells.edges[cell] ** (j + 1)
             spread = np.append(0, np.cumsum(rises))[cell] + np.append(cells.density, 0)[cell] * within
-            return spread / (j + 1) + cells.at_origin * cells.t**j * (x > cells.t)
+            return spread / (j + 1) + np.append(0, np.cumsum(sizes * ages**j))[np.searchsorted(ages, x)]
 
-        nodes, weights = gap._quadrature(np.append(cells.edges[::16], cells.t))
+        nodes, weights = gap._quadrature(np.append(cells.edges[::16], ages))
         terms = [math.comb(k, j) * (-1) ** j * nodes ** (k - j) * age_powers(j, nodes) for j in range(k + 1)]
         missed = gap.moment(k) - weights @ nodes**k  # a heavy tail outlasts the nodes
         heavy = missed * (missed > 1e-9 * gap.moment(k)) * age_powers(0, np.array([np.inf]))[0]

@@ -19,7 +19,7 @@ from .gamma import GammaFamily
 from .time import Steps, Time
 
 HAIR = 1 + 1e-13  # three gaps of 0.1 end at 0.3, whatever the rounding
-_MOST_SUMS = 500_000
+_MOST_SUMS, _MOST_JUMPS = 500_000, 1000
 _MOST_WORK = 1e8  # states times steps of uniformization
 
 
@@ -27,8 +27,8 @@ class RenewalFunction:
     """M(t), the mean number of renewals in [0, t] after the one at the origin, as a function of a 1-D array of t >= 0.
 
     It is exact for gamma and phase-type gaps, and for gaps on a lattice. Other laws are moved to a grid, which is
-    refined until M has about eight digits; where M has more jumps than can be listed, about four. Keep the object: it
-    remembers its grids.
+    refined until M has about eight digits; where M has more jumps than can be listed, or corners between its jumps,
+    four or five. Keep the object: it remembers its grids.
     """
 
     def __init__(self, gap: Time) -> None:
@@ -78,7 +78,7 @@ class RenewalFunction:
         if low == high:
             return lambda t: np.floor(t * HAIR / low)
         if epochs := exact_epochs(gap, horizon):
-            return lambda t: _total_up_to(epochs, t)
+            return lambda t: total_up_to(epochs, t)
         if horizon > 1000 * gap.mean() and horizon * min(gap.scv(), 1) > 4 * gap.mean():
             return _far_mean(gap, horizon)
         return _grid_mean(gap, horizon)
@@ -99,7 +99,7 @@ def _gamma_mean(shape: float, x: Array) -> Array:
     return values
 
 
-def _total_up_to(steps: Steps, t: Array) -> Array:
+def total_up_to(steps: Steps, t: Array) -> Array:
     return np.append(0, np.cumsum(steps.sizes))[np.searchsorted(steps.points, t * HAIR, side="right")]
 
 
@@ -122,7 +122,7 @@ def lattice_of(gap: Time, horizon: float) -> Lattice | None:
 
 def _listed_sums(gap: Time, horizon: float) -> list[Steps]:
     """Return the atoms of S_1, S_2, ... up to the horizon while they are few. The last is empty if that is all."""
-    if not isinstance(gap, AtomicTime):
+    if not (isinstance(gap, AtomicTime) or _is_mixed(gap, horizon)):
         return []
     first = Steps(*(values[gap._atoms.points <= horizon * HAIR] for values in gap._atoms))
     sums, work = [first], 0
@@ -137,11 +137,35 @@ def _listed_sums(gap: Time, horizon: float) -> list[Steps]:
 
 def exact_epochs(gap: Time, horizon: float) -> Steps | None:
     """Return the jumps of M up to the horizon, if it is a step function whose jumps can all be listed."""
+    if not isinstance(gap, AtomicTime):
+        return None
     if lattice := lattice_of(gap, horizon):
         masses = renewal_masses(lattice.masses)
         return Steps.merged(lattice.span * np.arange(len(masses)), masses * (masses > 1e-12))
     sums = _listed_sums(gap, horizon)
     return Steps.merged(*np.hstack(sums)) if sums and not sums[-1].points.size else None
+
+
+def _is_mixed(gap: Time, horizon: float) -> bool:
+    """Return whether the gap has a density and an atom in (0, horizon], so that M both rises smoothly and jumps."""
+    points = gap._atoms.points
+    return not isinstance(gap, AtomicTime) and bool(points[points <= horizon * HAIR].any())
+
+
+def jumps_among_slopes(gap: Time, t: float) -> Steps:
+    """Return the largest jumps of M in (0, t] if the gap mixes atoms with a density, and otherwise none."""
+    if not _is_mixed(gap, t):
+        return Steps.merged([], [])
+    # No grid for a time up to t reaches 2t, so each has listed at least these sums.
+    points, sizes = Steps.merged(*np.hstack(_listed_sums(gap, 2 * t)))
+    sizes = sizes * ((points > 0) & (points <= t * HAIR) & (sizes > 1e-14))
+    largest = np.argsort(sizes)[-_MOST_JUMPS:]
+    return Steps.merged(points[largest], sizes[largest])
+
+
+def _atoms_on_grid(gap: Time, horizon: float, cells: int) -> Array:
+    points, sizes = gap._atoms
+    return sizes.sum() * _on_grid(AtomicTime(points, sizes / sizes.sum()), horizon, cells)
 
 
 def _on_grid(gap: Time, horizon: float, cells: int) -> Array:
@@ -153,7 +177,8 @@ def _on_grid(gap: Time, horizon: float, cells: int) -> Array:
 def _grid_settings(gap: Time, horizon: float) -> tuple[int, float, float]:
     """Return cells enough to see the spread of a gap, the error to aim for, and the error to put up with."""
     cells = 2 ** math.ceil(math.log2(max(256, 4 * horizon / min(gap.mean(), gap.std()))))
-    return (max(cells, 1 << 14), 2e-5, 1e-4) if isinstance(gap, AtomicTime) else (cells, 1e-8, 1e-6)
+    rough = isinstance(gap, AtomicTime) or _is_mixed(gap, horizon)
+    return (max(cells, 1 << 14), 2e-5, 1e-4) if rough else (cells, 1e-8, 1e-6)
 
 
 def _extrapolated(coarse: Array, fine: Array) -> Array:
@@ -168,7 +193,14 @@ def _grid_mean(gap: Time, horizon: float) -> Function:
 
     @cache
     def later_sums(cells: int) -> Array:
-        masses = renewal_masses(_on_grid(gap, horizon, cells), first=max(len(sums), 1) + 1)
+        """Return what M owes to the second and later gaps, apart from the listed atoms, which a grid would blur."""
+        unlisted = max(len(sums), 1) + 1
+        if _is_mixed(gap, horizon):
+            atoms = _atoms_on_grid(gap, horizon, cells)
+            listed = renewal_masses(atoms, first=2) - renewal_masses(atoms, first=unlisted)
+            masses = renewal_masses(_on_grid(gap, horizon, cells), first=2) - listed
+        else:
+            masses = renewal_masses(_on_grid(gap, horizon, cells), first=unlisted)
         return (np.cumsum(masses) - masses / 2)[cells // 2 :]
 
     def curve(values: Array) -> Function:
@@ -180,10 +212,8 @@ def _grid_mean(gap: Time, horizon: float) -> Function:
     scale = max(1 if sums else gap.cdf(horizon), later_sums(256)[-1])
     settings = _grid_settings(gap, horizon)
     later = curve(refined(lambda n: _extrapolated(later_sums(n // 2), later_sums(n)[::2]), gap_between, *settings))
-    if sums:
-        epochs = Steps.merged(*np.hstack(sums))
-        return lambda t: _total_up_to(epochs, t) + later(t)
-    return lambda t: gap.cdf(t) + later(t)
+    epochs = Steps.merged(*np.hstack([np.empty((2, 0)), *sums[1:]]))
+    return lambda t: gap.cdf(t * HAIR) + total_up_to(epochs, t) + later(t)
 
 
 def _far_mean(gap: Time, horizon: float) -> Function:
@@ -248,13 +278,16 @@ def _sums_within(gap: Time, t: float) -> Array:
     if lattice := lattice_of(gap, t):
         return sums_within(lattice.masses)
     listed = np.array([steps.sizes.sum() for steps in _listed_sums(gap, t)])
-    if listed.size and not listed[-1]:
+    if isinstance(gap, AtomicTime) and listed.size and not listed[-1]:
         return listed
 
     @cache
     def on_grid(cells: int) -> Array:
         chances = sums_within(_on_grid(gap, t, cells), last_weight=0.5)
-        exact = listed if listed.size else np.array([gap.cdf(t)])
+        if _is_mixed(gap, t):  # exchange the blurred atoms for the listed ones
+            blurred = sums_within(_atoms_on_grid(gap, t, cells), last_weight=0.5)[: len(listed)]
+            chances = np.add(*padded(chances, np.subtract(*padded(listed, blurred))))
+        exact = listed if isinstance(gap, AtomicTime) else np.array([gap.cdf(t * HAIR)])
         return np.append(exact, chances[len(exact) :])
 
     def padded(first: Array, second: Array) -> list[Array]:

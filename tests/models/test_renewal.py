@@ -4,7 +4,7 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import special, stats
 
 from qlib import (
     CTMC,
@@ -23,6 +23,7 @@ from qlib import (
     Weibull,
     poisson_count,
 )
+from qlib.probability.combinations import TimeMixture
 from qlib.probability.inputs import ScipyTime
 
 SAMPLES = np.random.default_rng(1).gamma(2, 0.5, 2000)
@@ -79,6 +80,25 @@ def test_uniform_gaps_at_and_beside_their_kink(unit):
     assert_allclose(age.pdf(x * unit) * unit, np.exp(0.8 - x) * (1 - x), rtol=1e-4)
     assert_allclose(age.sf(x * unit), 1 - x * np.exp(0.8 - x), atol=1e-6)
     assert age.atoms() == pytest.approx({0.8 * unit: 0.2})
+
+
+def test_gaps_that_mix_an_atom_with_a_density():
+    gap = TimeMixture([0.4, 0.6], [Deterministic(1), Exponential(2)])
+    process = Renewal(interarrival=gap)
+
+    def reached(n, t):
+        fixed = np.arange(min(n, math.floor(t)) + 1)
+        fits = special.gammainc(np.maximum(n - fixed, 1), 2 * (t - fixed))
+        return stats.binom.pmf(fixed, n, 0.4) @ np.where(fixed == n, 1, fits)
+
+    for t, tolerance in [(1.999, 1e-6), (2, 2e-5), (2.5, 1e-7)]:  # M jumps, and turns a corner, at 2
+        chances = [reached(n, t) for n in range(1, 40)]
+        assert process.renewal_function(t) == pytest.approx(sum(chances), abs=tolerance)
+        assert_allclose(process.count(t).sf(np.arange(39)), chances, atol=tolerance)
+    residual, age, around = process.residual_at(2.5), process.age_at(2.5), [0.5 - 1e-9, 0.5 + 1e-9]
+    assert residual.mean() == pytest.approx((sum(chances) + 1) * gap.mean() - 2.5, rel=1e-5)  # Wald's identity
+    assert np.ptp(residual.cdf(around)) == pytest.approx(0.4**3, rel=1e-5)
+    assert np.ptp(age.cdf(around)) == pytest.approx(0.4**2 * gap.sf(0.5), rel=1e-5)
 
 
 def test_the_residual_on_a_grid_agrees_with_the_phases():
