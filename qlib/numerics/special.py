@@ -48,6 +48,16 @@ def poisson_pmf(n: ArrayLike, mean: ArrayLike) -> Array:
     return np.where(n > 0, np.where(mean > 0, body, 0.0), np.exp(-mean))
 
 
+def binomial_pmf(n: ArrayLike, trials: ArrayLike, success: ArrayLike, failure: ArrayLike) -> Array:
+    """Return the chance of n successes, for n from 0 to ``trials``. Both chances are given, as either may be tiny.
+
+    A binomial term is a ratio of Poisson terms, which stay accurate for large arguments.
+    """
+    trials = np.asarray(trials, float)
+    failures = poisson_pmf(trials - np.asarray(n), np.multiply(trials, failure))
+    return poisson_pmf(n, np.multiply(trials, success)) * failures / poisson_pmf(trials, trials)
+
+
 def power_sum(coefficients: Array, z: Array) -> Array:
     """Return the sum of ``coefficients[n] * z**n``, by Horner's rule on blocks so that long series are quick."""
     width = max(1, math.isqrt(len(coefficients)))

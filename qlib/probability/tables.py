@@ -7,6 +7,7 @@ import numpy as np
 from ..numerics.arguments import state_count
 from ..numerics.arrays import Array
 from ..numerics.errors import ConvergenceError
+from ..numerics.special import binomial_pmf
 from .count import Count
 from .counts import TabulatedCount
 
@@ -22,6 +23,12 @@ def leading_masses(count: Count) -> Array:
 
 def as_table(count: Count) -> TabulatedCount:
     return count if isinstance(count, TabulatedCount) else TabulatedCount(leading_masses(count))
+
+
+def binomial_count(trials: int, success: float, failure: float) -> TabulatedCount:
+    """Return the number of successes in so many trials."""
+    state_count(f"a table of {trials:,} trials", trials)
+    return TabulatedCount(binomial_pmf(np.arange(trials + 1), trials, success, failure))
 
 
 def preceded(head: Array, weight: float, table: TabulatedCount) -> TabulatedCount:

@@ -58,6 +58,9 @@ def test_number_matches_a_chain_that_lists_every_batch(rule):
     left = np.bincount(*zip(*endings, strict=True))
     assert_allclose(model.number_at_departure.pmf(np.arange(9)), left[:9] / left.sum(), rtol=1e-7)
     assert model.utilization == pytest.approx(law @ chain.busy / model.servers)
+    owed = chain.busy + np.array([math.ceil(waiting / (model.max_batch or 1000)) for _, waiting in chain.states])
+    for t in (0.5, 4):
+        assert model.workload.sf(t) == pytest.approx(law[owed > 0] @ special.gammaincc(owed[owed > 0], t))
 
 
 @pytest.mark.parametrize(

@@ -17,10 +17,11 @@ from ...numerics.uniformization import poisson_window
 from ...probability.combinations import sum_of_counts
 from ...probability.count import Count
 from ...probability.counts import PoissonCount, SequenceCount, TabulatedCount
+from ...probability.tables import binomial_count
 from .ladder import Ladder
 
 _DEVIATIONS = 13.0  # a window this wide leaves out less than 1e-38
-_MOST_STATES, _LONGEST_WALK, _MOST_UPDATES = 2_000_000, 300_000, 3e9
+_MOST_STATES, _LONGEST_WALK, _MOST_UPDATES = 2_000_000, 2_000_000, 3e9
 _STEPS_BETWEEN_TRIMS = 16
 
 
@@ -101,9 +102,7 @@ def _binomial_plus_poisson(trials: int, success: float, failure: float, mean: fl
     if not trials or not success:
         return PoissonCount(mean)
     state_count("initial", trials)
-    k = np.arange(trials + 1)
-    binomial = TabulatedCount(poisson_pmf(k, trials * success) * poisson_pmf(trials - k, trials * failure))
-    return sum_of_counts(binomial, PoissonCount(mean))
+    return sum_of_counts(binomial_count(trials, success, failure), PoissonCount(mean))
 
 
 def served_by(ladder: Ladder, t: float, initial: int) -> Count:

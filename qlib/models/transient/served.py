@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from ...numerics.arrays import Array
-from ...numerics.special import moment_from_factorial, poisson_pmf
+from ...numerics.special import binomial_pmf, moment_from_factorial
 from ...probability.count import Count
 from ...probability.counts import SequenceCount
 from .ladder import Ladder
@@ -74,8 +74,7 @@ def _ballot(levels: Route, size: int) -> Array:
     """Return Medhi's (3.9.35): a share ``initial / steps`` of the walks that end at 0 have not been there before."""
     served = np.arange(levels.crossed, size)
     steps, total = 2 * served - levels.crossed, levels.toward[0] + levels.away[0]
-    downs = poisson_pmf(served, steps * levels.toward[0] / total)
-    binomial = downs * poisson_pmf(steps - served, steps * levels.away[0] / total) / poisson_pmf(steps, steps)
+    binomial = binomial_pmf(served, steps, levels.toward[0] / total, levels.away[0] / total)
     return np.append(np.zeros(size - len(served)), levels.crossed / steps * binomial)
 
 

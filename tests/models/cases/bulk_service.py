@@ -10,8 +10,9 @@ def shuttles(arrival_rate, least, most, servers=1, unit=1.0):
     )
 
 
-def case(name, *arguments, **options):
-    return Case(name, lambda r: shuttles(*arguments, unit=r), ("workload",), EXTRA, ("batch_rate",), **options)
+def case(name, *arguments, unsimulated=(), **options):
+    options |= {"extra": EXTRA, "rates": ("batch_rate",), "unsimulated": ("workload", *unsimulated)}
+    return Case(name, lambda r: shuttles(*arguments, unit=r), **options)
 
 
 CASES = [
