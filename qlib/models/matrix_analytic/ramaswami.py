@@ -1,0 +1,125 @@
+"""The number present in BMAP/G/1, by Ramaswami's recursion, in which nothing is subtracted."""
+
+import math
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import special
+
+from ...numerics.arrays import Array
+from ...numerics.matrix_series import as_blocks, from_blocks, null_projector, solve_at_singularity, trusted_moment
+from ...numerics.special import moment_from_factorial
+from ...numerics.uniformization import check_steps
+from ...probability.count import Count
+from ...probability.counts import SequenceCount
+from ...probability.markov_arrivals import PhaseArrivals
+from ...probability.matrix_transform import matrix_lst
+from ...probability.time import Time
+
+_LIGHT_LIMIT, _HEAVY_LIMIT = 500_000, 4096
+_NEGLIGIBLE, _MOST_TICKS = 1e-60, 20_000
+
+
+class LevelSequence:
+    """The time-average probabilities x[n] of n present, by phase.
+
+    With A(z) for the arrivals during a service, they satisfy x(z) (zI - A(z)) = (z - 1) x[0] A(z). That is also
+    the equation of a chain that jumps up by A and down by one, which is what the recursion solves.
+    """
+
+    def __init__(self, arrivals: PhaseArrivals, service: Time, passage: Array, empty: Array) -> None:
+        self._arrivals, self._service, self._passage, self._empty = arrivals, service, passage, empty
+        self._clock = float(-arrivals.d0.diagonal().min())
+        self._levels = empty[None, :]
+
+    @cached_property
+    def _ticks(self) -> Count:
+        return self._service.poisson_count(self._clock)
+
+    def count(self, weights: Array) -> Count:
+        """Return the count whose probability of n is the sum over j of ``x[n - j] @ weights[j]``."""
+
+        def terms(size: int) -> Array:
+            weighted = self._first(size) @ weights.T
+            return np.sum([np.pad(column, (mates, 0))[:size] for mates, column in enumerate(weighted.T)], axis=0)
+
+        light = self._service.sf(_HEAVY_LIMIT / self._arrivals.rate) < 1e-25
+        memory = self._arrivals._memory * max(self._clock, 1 / self._service.mean())
+
+        def summed(k: int) -> float:
+            n = np.arange(2.0 * count.isf(1e-14) + 20)
+            return float(count.pmf(n) @ n**k)
+
+        def moment(k: int) -> float:
+            return trusted_moment(self._moment(weights, k), k, memory, partial(summed, k) if light else None)
+
+        count = SequenceCount(terms, moment, limit=_LIGHT_LIMIT if light else _HEAVY_LIMIT)
+        return count
+
+    def _first(self, size: int) -> Array:
+        if size > len(self._levels):
+            landings, phases = self._landings(size + 1), len(self._empty)
+            landings = landings @ np.linalg.inv(np.eye(phases) - landings[1])
+            levels, reach = np.zeros((size, phases)), len(landings)
+            levels[0], levels[1:reach] = self._empty, (self._empty @ landings)[1:size]
+            onward = landings[:1:-1].reshape(-1, phases)
+            for n in range(2, size):
+                below = levels[max(1, n + 2 - reach) : n].ravel()
+                levels[n] += below @ onward[len(onward) - len(below) :]
+            self._levels = levels
+        return self._levels[:size]
+
+    def _landings(self, size: int) -> Array:
+        """Entry k is the chance of k or more arrivals in a service, with the phase once the surplus is cleared.
+
+        The service is cut into ticks of a Poisson clock. Trailing entries that are negligible are left out.
+        """
+        steps = self._arrivals._jumps / self._clock
+        steps[0] += np.eye(len(self._empty))
+        largest, limit = len(steps) - 1, self._empty / self._empty.sum()
+        descents = np.array([np.linalg.matrix_power(self._passage, k) for k in range(largest, 0, -1)])
+        total, current = np.zeros((size, *steps[0].shape)), np.eye(len(limit))[None]
+        for start in range(0, 10**9, 256):
+            check_steps(start)
+            for chance in self._ticks.pmf(np.arange(start, start + 256)):
+                total[: len(current)] += chance * current
+                extended = np.concatenate([current[0] @ descents, current, np.zeros(descents.shape)])
+                length = min(size, len(current) + largest)
+                current = np.sum([step @ extended[largest - k :][:length] for k, step in enumerate(steps)], axis=0)
+            left = self._ticks.sf(start + 255)
+            if left < _NEGLIGIBLE or (len(current) == size and abs(current - limit).max() < 1e-12):
+                break
+        total[: len(current)] += left * current
+        return total[: max(3, np.count_nonzero(total.max(axis=(1, 2)) > _NEGLIGIBLE))]
+
+    def _during_service(self, order: int) -> Array:
+        """Return the power series of A(1 + u) - I."""
+        if self._service.sf(_MOST_TICKS / self._clock) > 1e-25:
+            return self._during_heavy_service(order)
+        change = as_blocks(self._arrivals._about_one(order)) / self._clock
+        term, total = change[: len(self._empty)], np.zeros((len(self._empty), len(change)))
+        for reached in self._ticks.sf(np.arange(self._ticks.isf(1e-24) + order + 1)):
+            total, term = total + reached * term, term + term @ change
+        return from_blocks(total, len(self._empty))
+
+    def _during_heavy_service(self, order: int) -> Array:
+        """The same where no sum over ticks converges: the part that grows with the service takes its exact moments."""
+        series = self._arrivals._about_one(order) * self._service.mean()
+        blocks, gap = as_blocks(series), self._service.mean() / (self._arrivals._memory or self._service.mean())
+        slow, rest = null_projector(blocks, gap), np.eye(len(blocks))
+        moments = [self._service.moment(j) / self._service.mean() ** j / math.factorial(j) for j in range(order + 1)]
+        growing = sum(moment * np.linalg.matrix_power(blocks @ slow, j) for j, moment in enumerate(moments))
+        fading = matrix_lst(self._service, (gap * slow - blocks @ (rest - slow)) / self._service.mean())
+        return from_blocks(slow @ growing + (rest - slow) @ fading - rest, len(self._empty))
+
+    def _moment(self, weights: Array, k: int) -> float:
+        if math.isinf(self._service.moment(k + 1)):
+            return math.inf
+        during = self._during_service(k + 1)
+        forcing = np.vstack([0 * self._empty, self._empty @ during[:-1]])
+        forcing[1] += self._empty
+        during[1] -= np.eye(len(self._empty))
+        levels = solve_at_singularity(during, -forcing, self._arrivals._phases)
+        ahead = special.comb(np.arange(len(weights)), np.arange(k + 1)[:, None]) @ weights
+        binomial = sum(np.convolve(own, mates)[: k + 1] for own, mates in zip(levels.T, ahead.T, strict=True))
+        return moment_from_factorial(binomial * special.factorial(np.arange(k + 1)))
