@@ -47,8 +47,12 @@ class LevelSequence:
         memory = self._arrivals._memory * max(self._clock, 1 / self._service.mean())
 
         def summed(k: int) -> float:
-            n = np.arange(2.0 * count.isf(1e-14) + 20)
-            return float(count.pmf(n) @ n**k)
+            size = 32
+            while True:  # the count refuses to go past its limit
+                masses, size = count.pmf(np.arange(size)), 2 * size
+                terms = masses * np.arange(len(masses), dtype=float) ** k
+                if terms[len(terms) // 2 :].sum() <= 1e-12 * terms.sum() and masses.sum() > 1 - 1e-9:
+                    return float(terms.sum())
 
         def moment(k: int) -> float:
             return trusted_moment(self._moment(weights, k), k, memory, partial(summed, k) if light else None)
