@@ -109,7 +109,9 @@ class StationDiagram:
         sketch.label((1.4, 0.15), self.arrivals, va="bottom")
         if self.places:
             size = "no limit" if math.isinf(self.places) else f"{self.places:,} place{'s' * (self.places != 1)}"
-            sketch.label(((back + front) / 2, 0.45), f"waiting room\n{size}", va="bottom")
+            below = self.places < _MOST_SLOTS and not (self.abandoned or self.note)  # clear of the servers' label
+            at = ((back + front) / 2 - 0.2, -0.45) if below else ((back + front) / 2, 0.45)
+            sketch.label(at, f"waiting room\n{size}", va="top" if below else "bottom")
         top = sketch.servers((front, 0), (joined, 0), self.servers)
         team = (
             "a server for everyone"
