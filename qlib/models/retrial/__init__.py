@@ -1,0 +1,1 @@
+"""Queues with no waiting room, whose blocked callers try again (Medhi 8.5)."""
