@@ -97,7 +97,7 @@ class LogNormal(Frozen, Time):
         return special.ndtr(self._score(t))
 
     def _pdf(self, t: Array) -> Array:
-        return np.exp(-(self._score(t) ** 2) / 2) / (np.where(t > 0, t, 1) * self.sigma * math.sqrt(2 * math.pi))
+        return np.exp(-(self._score(t) ** 2) / 2) / np.where(t > 0, t, 1) / (self.sigma * math.sqrt(2 * math.pi))
 
     def _moment(self, k: int) -> float:
         return math.exp(k * self.mu + (k * self.sigma) ** 2 / 2)

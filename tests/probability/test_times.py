@@ -279,3 +279,7 @@ def test_discrete_scipy_law_is_a_time():
 def test_bad_arguments_are_named(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_a_narrow_lognormal_density_is_zero_at_the_least_float():
+    assert LogNormal(0, 0.25).pdf(5e-324) == 0
