@@ -53,6 +53,7 @@ from .models.multiserver.renewal_input import GMc as GMc
 from .models.open_networks.finite import FiniteTandem as FiniteTandem
 from .models.open_networks.jackson import Jackson as Jackson
 from .models.open_networks.jackson import tandem as tandem
+from .models.priority.queue import PriorityQueue as PriorityQueue
 from .models.processor_sharing import MG1PS as MG1PS
 from .models.renewal import Renewal as Renewal
 from .models.renewal import poisson_count as poisson_count

@@ -3,16 +3,16 @@
 import math
 from functools import cached_property
 
-from ..drawing.diagrams import StationDiagram
-from ..numerics import arguments
-from ..probability.count import Count
-from ..probability.gamma import Exponential
-from ..probability.inputs import time_law
-from ..probability.time import Time
-from ..simulation.systems import Station
-from .base import Queue, checked_capacity
-from .birth_death import MMc
-from .means import MeanOnly
+from ...drawing.diagrams import StationDiagram
+from ...numerics import arguments
+from ...probability.count import Count
+from ...probability.gamma import Exponential
+from ...probability.inputs import time_law
+from ...probability.time import Time
+from ...simulation.systems import Station
+from ..base import Queue, checked_capacity
+from ..birth_death import MMc
+from ..means import MeanOnly
 
 
 class MGc(Queue):

@@ -1,0 +1,1 @@
+"""General gaps and general service times (Medhi 7)."""
