@@ -25,7 +25,8 @@ from .mg1.queue import MG1
 from .mg1_variants.batches import MXG1
 from .mg1_variants.bulk import BulkServiceMG1
 from .mg1_variants.finite import MG1K, FiniteSourceMG1
-from .multiserver.poisson_input import MGc
+from .multiserver.general import GGc, MGc
+from .multiserver.infinite import MGInf
 from .multiserver.renewal_input import GM1, GMc
 from .processor_sharing import MG1PS
 
@@ -66,9 +67,11 @@ _ROWS = (
     _Row(BulkServiceMG1, "M", "G"),
     _Row(MG1PS, "M", "G", {"discipline": "ps"}),
     _Row(MGc, "M", "G", only_if=lambda f: f["servers"] < math.inf and f.get("capacity") in (None, f["servers"])),
+    _Row(MGInf, "M", "G", **_UNLIMITED),
     _Row(GM1, "G", "M"),
     _Row(GMc, "G", "M"),
     _Row(GG1, "G", "G"),
+    _Row(GGc, "G", "G"),
     _Row(MAPPH1, "MAP", "PH"),
     _Row(MAPG1, "BMAP", "G"),
 )
