@@ -26,6 +26,11 @@ from .models.control.policies import DispatchPolicy as DispatchPolicy
 from .models.control.policies import DPolicy as DPolicy
 from .models.control.policies import NPolicy as NPolicy
 from .models.control.policies import TPolicy as TPolicy
+from .models.gg1.bounds import approximate_wait as approximate_wait
+from .models.gg1.bounds import kingman_bound as kingman_bound
+from .models.gg1.bounds import kingman_lower_bound as kingman_lower_bound
+from .models.gg1.bounds import marchal_bound as marchal_bound
+from .models.gg1.bounds import marshall_bound as marshall_bound
 from .models.gg1.queue import GG1 as GG1
 from .models.gg1.queue import lindley as lindley
 from .models.kendall import kendall as kendall
@@ -47,7 +52,11 @@ from .models.mg1_variants.batches import FeedbackMG1 as FeedbackMG1
 from .models.mg1_variants.bulk import BulkServiceMG1 as BulkServiceMG1
 from .models.mg1_variants.finite import MG1K as MG1K
 from .models.mg1_variants.finite import FiniteSourceMG1 as FiniteSourceMG1
-from .models.multiserver.poisson_input import MGc as MGc
+from .models.multiserver.general import GGc as GGc
+from .models.multiserver.general import MGc as MGc
+from .models.multiserver.infinite import MGInf as MGInf
+from .models.multiserver.infinite import batch_loss_approximation as batch_loss_approximation
+from .models.multiserver.infinite import peakedness as peakedness
 from .models.multiserver.renewal_input import GM1 as GM1
 from .models.multiserver.renewal_input import GMc as GMc
 from .models.open_networks.finite import FiniteTandem as FiniteTandem

@@ -4,6 +4,7 @@ import base64
 import io
 from collections.abc import Sequence
 from html import escape
+from operator import attrgetter
 from typing import Any
 
 from ..numerics.errors import ConvergenceError, UnstableError
@@ -20,6 +21,7 @@ _MEANINGS = {
     "number": "customers present",
     "queue": "customers waiting",
     "wait": "time before service",
+    "completion": "first start to departure",
     "sojourn": "wait plus service",
     "rate": "events per unit time",
     "interarrival": "gap between events",
@@ -32,7 +34,7 @@ def as_html(model: Any, measures: Sequence[str]) -> str:
     rows, notes = [], set()
     for name in measures:
         try:
-            rows.append(_row(name, getattr(model, name)))
+            rows.append(_row(name, attrgetter(name)(model)))
         except NotImplementedError:
             continue
         except (UnstableError, ConvergenceError) as error:
@@ -46,7 +48,7 @@ def _row(name: str, value: Any) -> tuple[str, ...]:
         figures = f"{value.mean():.4g}", _spread(value)
     else:
         figures = f"{value:.4g}" if isinstance(value, float) else str(value), ""
-    return name, *figures, _MEANINGS.get(name, "")
+    return name, *figures, _MEANINGS.get(name.rpartition(".")[2], "")
 
 
 def _spread(law: Distribution) -> str:

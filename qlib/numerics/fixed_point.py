@@ -1,11 +1,14 @@
 """Fixed points of smooth maps, where plain iteration would crawl."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .arrays import Array, Function
 from .errors import ConvergenceError
 
 _MEMORY, _MAX_STEPS = 8, 5000
+_PLAIN_STEPS, _NUDGE = 30, 1e-7
 
 
 def stochastic_fixed_point(step: Function, start: Array) -> Array:
@@ -34,3 +37,25 @@ def stochastic_fixed_point(step: Function, start: Array) -> Array:
 def _stochastic(matrix: Array) -> Array:
     matrix = np.maximum(matrix, 0)
     return matrix / matrix.sum(axis=1, keepdims=True)
+
+
+def contracting_fixed_points(step: Callable[[Array, Array], Array], start: Array, noise: Array) -> Array:
+    """Return the fixed points of a stack of analytic contractions of matrices, each known up to its ``noise``.
+
+    ``step(matrices, indices)`` applies the maps with those indices. Plain iteration settles most of them, and
+    brings the rest within reach of Newton's method, whose Jacobian comes from differences.
+    """
+    points, active, entries = start.copy(), np.arange(len(start)), start[0].size
+    nudges = _NUDGE * np.eye(entries).reshape(-1, *start.shape[1:])
+    for count in range(_PLAIN_STEPS + 60):
+        images = step(points[active], active)
+        change = images - points[active]
+        unsettled = abs(change).max(axis=(1, 2)) > noise[active] * (1 if count < _PLAIN_STEPS + 10 else 100)
+        if count >= _PLAIN_STEPS:
+            nudged = step((points[active, None] + nudges).reshape(-1, *start.shape[1:]), np.repeat(active, entries))
+            slopes = (nudged.reshape(len(active), entries, entries) - images.reshape(len(active), 1, entries)) / _NUDGE
+            change = np.linalg.solve(np.eye(entries) - slopes.swapaxes(1, 2), change.reshape(-1, entries, 1))
+        points[active] += change.reshape(images.shape)
+        if not (active := active[unsettled]).size:
+            return points
+    raise ConvergenceError("a matrix equation did not settle: the load is too near 1")

@@ -24,8 +24,9 @@ def solve_at_singularity(matrices: Array, forcing: Array, null_row: Array) -> Ar
     Each order fixes the next term only up to a multiple of the stationary law. The order after it, summed over
     the columns, supplies that multiple. This resolves the 0/0 of a matrix transform at the origin.
     """
-    sums, scale = matrices.sum(axis=2), abs(matrices[0]).max() or 1.0
-    regular = matrices[0] - scale * np.outer(np.ones(len(null_row)), null_row)
+    sums = matrices.sum(axis=2)
+    generator = matrices[0] - np.diag(sums[0])
+    regular = generator - (abs(generator).max() or 1.0) * np.outer(np.ones(len(null_row)), null_row)
     terms: list[Array] = []
     for order in range(len(matrices) - 1):
         rest = forcing[order] - sum(term @ matrices[order - j] for j, term in enumerate(terms))

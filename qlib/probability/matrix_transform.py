@@ -1,9 +1,12 @@
 """The transform of a time at a matrix."""
 
+import math
+
 import numpy as np
 from scipy import linalg
 
 from ..numerics.arrays import Array
+from ..numerics.matrix_series import as_blocks, from_blocks, null_projector
 from .gamma import GammaFamily
 from .time import Time
 
@@ -21,7 +24,7 @@ def matrix_lst(law: Time, matrices: Array) -> Array:
     stack = matrices.reshape(-1, *matrices.shape[-2:])
     identity, (low, high) = np.eye(stack.shape[-1]), law.support()
     if low == high:
-        values = linalg.expm(-low * stack)
+        values = exponentials(-low * stack)
     elif isinstance(law, GammaFamily) and float(law.shape).is_integer():
         values = np.linalg.matrix_power(np.linalg.inv(identity + stack / law.rate), int(law.shape))
     elif form := law._phase_type():
@@ -32,6 +35,47 @@ def matrix_lst(law: Time, matrices: Array) -> Array:
     else:
         values = _by_eigenvalues(law, stack)
     return (values if np.iscomplexobj(matrices) else values.real).reshape(matrices.shape)
+
+
+def series_lst(law: Time, series: Array) -> Array:
+    """Return the power series of E exp(-X(s) S), given that of X. The law must have a moment for each order.
+
+    If -X(0) is a generator, one mode never fades. That part grows as a polynomial, and takes the law's exact moments.
+    """
+    size, order, unit = series.shape[1], len(series) - 1, law.mean()
+    # Each coefficient is brought to the size of the first, which a change in the unit of s does not disturb.
+    stretch = (abs(series[1]).max() * unit or 1.0) if order else 1.0
+    scales = stretch ** np.arange(order + 1)[:, None, None]
+    blocks, roots = as_blocks(series / scales), np.sort(abs(np.linalg.eigvals(series[0])))
+    low, high = law.support()
+    if low == high or law._phase_type() or roots[0] * unit > 1e-10:
+        return from_blocks(matrix_lst(law, blocks), size) * scales
+    gap = roots[1] if size > 1 else 1 / unit
+    slow = null_projector(-blocks, gap)
+    fast = np.eye(len(blocks)) - slow
+    growing = sum(
+        law.moment(j) / math.factorial(j) * np.linalg.matrix_power(-blocks @ slow, j) for j in range(order + 1)
+    )
+    return from_blocks(slow @ growing + fast @ matrix_lst(law, gap * slow + blocks @ fast), size) * scales
+
+
+def exponentials(stack: Array) -> Array:
+    """Return the exponential of each matrix of a stack. For many small ones this is far quicker than scipy."""
+    if stack.size < 400:
+        return linalg.expm(stack) if stack.size else stack
+    identity = np.eye(stack.shape[-1])
+    turn = (
+        1j * np.trace(stack, axis1=-2, axis2=-1).imag[..., None, None] / len(identity) if np.iscomplexobj(stack) else 0
+    )
+    centred = stack - turn * identity
+    halvings = np.ceil(np.log2(np.maximum(2 * abs(centred).sum(axis=-1).max(axis=-1), 1)))
+    centred = centred / 2 ** halvings[..., None, None]
+    result = identity + centred / 14
+    for order in range(13, 0, -1):
+        result = identity + centred @ result / order
+    for count in range(int(halvings.max())):
+        result[halvings > count] = result[halvings > count] @ result[halvings > count]
+    return result * np.exp(turn)
 
 
 def _by_eigenvalues(law: Time, stack: Array) -> Array:
@@ -53,4 +97,4 @@ def _by_quadrature(law: Time, matrix: Array, roots: Array) -> Array:
     reach = min(settled, law.isf(1e-16), _MOST_PANELS * 6 / fastest)
     nodes, weights = law._quadrature(np.arange(0, reach, 6 / fastest))
     times, index = np.unique(np.minimum(nodes, settled), return_inverse=True)
-    return np.tensordot(np.bincount(index, weights), linalg.expm(-times[:, None, None] * matrix), 1)
+    return np.tensordot(np.bincount(index, weights), exponentials(-times[:, None, None] * matrix), 1)

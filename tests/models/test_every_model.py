@@ -55,7 +55,8 @@ def check_time(time):
     if not t.any():
         assert time.mean() == 0
         return
-    assert_allclose(time.pdf(t), (time.sf(t * (1 - 1e-3)) - time.sf(t * (1 + 1e-3))) / (2e-3 * t), 0.02, 1e-4 / t[0])
+    x = t[abs(time._kinks[:, None] - t).min(axis=0) > 1e-3 * t]  # a difference across a kink is no slope
+    assert_allclose(time.pdf(x), (time.sf(x * (1 - 1e-3)) - time.sf(x * (1 + 1e-3))) / (2e-3 * x), 0.02, 1e-4 / t[0])
     # sf falls, so sums over the two ends of each step enclose its integrals.
     grid = np.append(0, np.geomspace(t[0] / 30, 12 * t[-1], 90))
     tails, s = time.sf(grid), 1 / t[-1]

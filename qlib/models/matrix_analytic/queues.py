@@ -14,7 +14,7 @@ from ...probability.time import Time
 from ...probability.time_sums import add_times
 from ...simulation.systems import MarkovArrivals, Station
 from ..base import Queue
-from ..means import MeanOnly
+from .busy import BusyMatrix
 from .general_service import GeneralServiceSolution
 from .phase_service import PhaseServiceSolution
 
@@ -29,9 +29,10 @@ def simulated_arrivals(process: PhaseArrivals) -> MarkovArrivals:
 class MAPG1(Queue):
     """The MAP/G/1 and BMAP/G/1 queues: Markovian ``arrivals``, one server, any law of ``service``. Exact.
 
-    Customers of one batch are served in random order, and all find the same number present. Of the busy period only
-    the mean is known. With a heavy-tailed service, counts are computed up to 4,096 and times to about 1e-9 absolutely.
-    Unless MAPPH1 applies, higher moments lose digits at loads below 0.001.
+    Customers of one batch are served in random order, and all find the same number present. Busy periods are
+    found by inversion. With a heavy-tailed service, counts are computed up to 4,096 and times to about 1e-9 absolutely.
+    Unless MAPPH1 applies, higher moments lose digits at loads below 0.001, and counts too are good to about 1e-9
+    absolutely if the phases change thousands of times in a service.
 
     >>> from qlib import MMPP, Deterministic
     >>> bursts = MMPP([[-0.2, 0.2], [0.1, -0.1]], [2, 0.25])
@@ -108,7 +109,8 @@ class MAPG1(Queue):
     def busy_period(self) -> Time:
         if self.service.cdf(0):  # a visit of no length is no busy period, and does not end an idle one
             raise self._no_method("busy_period")
-        return MeanOnly.of(self, "busy_period", self.idle_period.mean() * self.load / (1 - self.load))
+        self._require_equilibrium()
+        return BusyMatrix(self.arrivals, self.service).period()
 
     def _system(self) -> Station:
         return Station(arrivals=simulated_arrivals(self.arrivals), service=self.service)

@@ -7,17 +7,18 @@ import numpy as np
 from scipy import special
 
 from ...numerics.arrays import Array
-from ...numerics.matrix_series import as_blocks, from_blocks, null_projector, solve_at_singularity, trusted_moment
+from ...numerics.matrix_series import as_blocks, from_blocks, solve_at_singularity, trusted_moment
 from ...numerics.special import moment_from_factorial
 from ...numerics.uniformization import check_steps
 from ...probability.count import Count
 from ...probability.counts import SequenceCount
 from ...probability.markov_arrivals import PhaseArrivals
-from ...probability.matrix_transform import matrix_lst
+from ...probability.matrix_transform import matrix_lst, series_lst
 from ...probability.time import Time
 
 _LIGHT_LIMIT, _HEAVY_LIMIT = 500_000, 4096
-_NEGLIGIBLE, _MOST_TICKS = 1e-60, 20_000
+_NEGLIGIBLE, _MOST_TICKS, _MOST_WORK = 1e-60, 20_000, 5e6
+_DAMPING = 7.0  # aliasing is exp(-28), and rounding grows by exp(7)
 
 
 class LevelSequence:
@@ -76,8 +77,31 @@ class LevelSequence:
     def _landings(self, size: int) -> Array:
         """Entry k is the chance of k or more arrivals in a service, with the phase once the surplus is cleared.
 
-        The service is cut into ticks of a Poisson clock. Trailing entries that are negligible are left out.
+        Trailing entries that are negligible are left out.
         """
+        ticks = 256
+        while ticks < size * self._clock / self._arrivals.rate and self._service.sf(ticks / self._clock) > _NEGLIGIBLE:
+            ticks *= 2
+        affordable = ticks <= _MOST_TICKS and ticks * min(size, ticks * len(self._arrivals._rates_behind)) <= _MOST_WORK
+        return self._landings_by_ticks(size) if affordable else self._landings_by_transform(size)
+
+    def _landings_by_transform(self, size: int) -> Array:
+        """Invert their generating function (z A(z) - G^2) (zI - G)^-1, which is accurate only absolutely."""
+        rates, length = self._arrivals._rates_behind, 32
+        most_batches = self._service.poisson_count(rates[0].max())
+        while length < size and most_batches.sf(length // len(rates) - 1) > 1e-17:
+            length *= 2
+        # The circle is shrunk to damp aliasing, and turned by half a step to miss the real eigenvalues of G.
+        first = (-_DAMPING + 0.25j * np.pi) / length
+        z = np.exp(first + 0.5j * np.pi * np.arange(2 * length) / length)
+        during, points = matrix_lst(self._service, -self._arrivals._at(z)), z[:, None, None]
+        resolvent = np.linalg.inv(points * np.eye(len(self._empty)) - self._passage)
+        upper_half = (points * during - self._passage @ self._passage) @ resolvent
+        terms = np.fft.fft(upper_half, 4 * length, axis=0)[:length] * np.exp(-first * np.arange(length))[:, None, None]
+        return np.maximum(terms.real[:size] / (2 * length), 0)
+
+    def _landings_by_ticks(self, size: int) -> Array:
+        """Cut the service into ticks of a Poisson clock. All terms are positive, but fast phases need many."""
         steps = self._arrivals._jumps / self._clock
         steps[0] += np.eye(len(self._empty))
         largest, limit = len(steps) - 1, self._empty / self._empty.sum()
@@ -99,22 +123,14 @@ class LevelSequence:
     def _during_service(self, order: int) -> Array:
         """Return the power series of A(1 + u) - I."""
         if self._service.sf(_MOST_TICKS / self._clock) > 1e-25:
-            return self._during_heavy_service(order)
+            during = series_lst(self._service, -self._arrivals._about_one(order))
+            during[0] -= np.eye(len(self._empty))
+            return during
         change = as_blocks(self._arrivals._about_one(order)) / self._clock
         term, total = change[: len(self._empty)], np.zeros((len(self._empty), len(change)))
         for reached in self._ticks.sf(np.arange(self._ticks.isf(1e-24) + order + 1)):
             total, term = total + reached * term, term + term @ change
         return from_blocks(total, len(self._empty))
-
-    def _during_heavy_service(self, order: int) -> Array:
-        """The same where no sum over ticks converges: the part that grows with the service takes its exact moments."""
-        series = self._arrivals._about_one(order) * self._service.mean()
-        blocks, gap = as_blocks(series), self._service.mean() / (self._arrivals._memory or self._service.mean())
-        slow, rest = null_projector(blocks, gap), np.eye(len(blocks))
-        moments = [self._service.moment(j) / self._service.mean() ** j / math.factorial(j) for j in range(order + 1)]
-        growing = sum(moment * np.linalg.matrix_power(blocks @ slow, j) for j, moment in enumerate(moments))
-        fading = matrix_lst(self._service, (gap * slow - blocks @ (rest - slow)) / self._service.mean())
-        return from_blocks(slow @ growing + (rest - slow) @ fading - rest, len(self._empty))
 
     def _moment(self, weights: Array, k: int) -> float:
         if math.isinf(self._service.moment(k + 1)):

@@ -20,8 +20,6 @@ from qlib import (
 )
 from tests.models.table import Case, Reduction
 
-MEANS = ("busy_period",)
-
 
 def bursts(r=1.0):
     return MMPP(np.array([[-0.2, 0.2], [0.1, -0.1]]) * r, [2 * r, 0.25 * r])
@@ -39,7 +37,7 @@ def batches(r=1.0):
 
 
 def queue(name, model, arrivals, service, **options):
-    return Case(name, lambda r: model(arrivals=arrivals(r), service=service(r)), means=MEANS, **options)
+    return Case(name, lambda r: model(arrivals=arrivals(r), service=service(r)), **options)
 
 
 CASES = [

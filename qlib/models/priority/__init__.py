@@ -1,0 +1,1 @@
+"""Two classes at one server, the urgent one with Markovian arrivals (Machihara)."""
