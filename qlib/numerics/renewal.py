@@ -50,17 +50,16 @@ def sums_within(masses: Array, last_weight: float = 1.0) -> Array:
 
 
 def lattice_span(points: Array, finest: float) -> float | None:
-    """Return the longest span of which all these positive points are multiples, unless it is below ``finest``."""
-    span = float(points.min())
-    while span >= finest:
-        multiples = points / span
-        off = abs(multiples - multiples.round()) > 1e-14 * multiples
-        if not off.any():
-            return span
-        parts = Fraction(multiples[np.argmax(off)]).limit_denominator(int(span / finest)).denominator
-        if parts == 1:
-            break
-        span /= parts
+    """Return the longest span of which all these points are multiples, unless it is below ``finest``."""
+    last, parts = float(points.max()), 1
+    most = int(last / max(finest, 1e-12 * last))
+    while parts <= most:
+        places = points * (parts / last)
+        misfit = float(abs(places - np.round(places)).max())
+        if misfit <= 1e-14 * parts:
+            return last / parts
+        finer = Fraction(misfit).limit_denominator(most).denominator
+        parts *= finer if finer > 1 else most + 1
     return None
 
 

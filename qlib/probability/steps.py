@@ -1,12 +1,12 @@
 """The atoms and density jumps of sums of times, which inversion must be told about."""
 
 from collections.abc import Iterable, Iterator
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics.arrays import Array
+from ..numerics.renewal import lattice_span
 from .time import Steps, Time
 
 _MOST_PAIRS, _MOST_STEPS, _LONGEST_LATTICE = 200_000, 12_000, 1 << 17
@@ -15,15 +15,7 @@ _SAME_POINT = 1e-14
 
 def common_span(points: Array, most: int = _LONGEST_LATTICE) -> float | None:
     """Return the largest span that divides all the points, if the last of them is at most ``most`` spans."""
-    last, parts = float(points.max(initial=0)), 1
-    while last and parts <= most:
-        places = points * (parts / last)
-        misfits = abs(places - np.round(places))
-        if misfits.max() <= _SAME_POINT * parts:
-            return last / parts
-        finer = Fraction(float(misfits.max())).limit_denominator(most).denominator
-        parts *= finer if finer > 1 else most + 1
-    return None
+    return lattice_span(points, points.max() / most) if points.any() else None
 
 
 def on_lattice(steps: Steps, span: float) -> Array:

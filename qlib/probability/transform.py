@@ -1,11 +1,12 @@
 """A time known only by its Laplace transform."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from ..numerics.arrays import Array, Function, in_blocks
+from ..numerics.arrays import Array, Function
 from ..numerics.exponential_sums import exponential_sum
 from ..numerics.laplace import invert
 from .distribution import Moments
@@ -84,13 +85,21 @@ class TransformTime(Time):
     def _sum_over(self, steps: Steps, s: Array, less_one: bool = False) -> Array:
         return exponential_sum(steps.points - self._shift, steps.sizes, s, less_one=less_one)
 
-    def _faded_jumps(self, t: Array, power: int) -> Array:
-        def block(times: Array) -> Array:
-            since = np.maximum(times[:, None] - self._jumps.points, 0)
-            passed = times[:, None] * (1 + 1e-14) >= self._jumps.points
-            return (passed * np.exp(-self._fade * since) * since**power) @ self._jumps.sizes
+    @cached_property
+    def _at_jumps(self) -> Array:
+        """Rows of a time and the two sums of ``_faded_jumps`` just after it, for time 0 and for each jump."""
+        rows, fade = [(0.0, 0.0, 0.0)], self._fade
+        for point, size in zip(self._jumps.points.tolist(), self._jumps.sizes.tolist(), strict=True):
+            before, plain, weighted = rows[-1]
+            kept = math.exp(-fade * (point - before))
+            rows.append((point, plain * kept + size, (weighted + plain * (point - before)) * kept))
+        return np.array(rows)
 
-        return in_blocks(block, t, len(self._jumps.points))
+    def _faded_jumps(self, t: Array, power: int) -> Array:
+        """Return the sum over past jumps of size exp(-fade age) age^power, for a power of 0 or 1."""
+        latest, plain, weighted = self._at_jumps[np.searchsorted(self._jumps.points, t * (1 + 1e-14), side="right")].T
+        age = np.clip(t - latest, 0, 800 / self._fade)
+        return (weighted + plain * age if power else plain) * np.exp(-self._fade * age)
 
     def _invert(self, transform: Function, t: Array, unit: float, accept: float) -> Array:
         def tilted(s: Array) -> Array:
@@ -111,7 +120,7 @@ class TransformTime(Time):
         points, masses = self._atoms
         atoms_left = np.append(np.cumsum(masses[::-1])[::-1], 0)[np.searchsorted(points, t * (1 + 1e-14), side="right")]
         values = np.full(len(t), 1 - self._defect - masses.sum())
-        later = t - self._shift > 1e-30 * self._scale
+        later = (t - self._shift > 1e-30 * self._scale) & (t > self._support[0])
         if later.any():
             values[later] = self._invert(self._smooth_tail, t[later] - self._shift, 1, 1e-6)
             values[later] -= self._faded_jumps(t[later], 1)
