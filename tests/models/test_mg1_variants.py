@@ -9,6 +9,7 @@ from qlib import (
     MG1,
     MG1K,
     MXG1,
+    BulkService,
     BulkServiceMG1,
     Deterministic,
     Empirical,
@@ -24,6 +25,7 @@ from qlib import (
     Uniform,
     UnstableError,
 )
+from qlib.numerics.panels import gauss_rule
 from qlib.numerics.stationary import gth
 
 BESIDE = np.array([1 - 1e-3, 1 - 1e-9, 1, 1 + 1e-9, 1 + 1e-3])
@@ -145,6 +147,31 @@ def test_bulk_service_with_a_heavy_tail_and_with_no_limit():
     assert law @ (5 - np.arange(5)) == pytest.approx(5 - 2 * 2.5 / 1.5, rel=1e-9)  # the empty seats
     ferry = BulkServiceMG1(arrival_rate=50, service=Deterministic(2), min_batch=1, max_batch=None)
     assert ferry.wait.mean() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(
+    ("rate", "least", "most"), [(7, 3, 5), (1e-3, 2, 2), (9.99, 4, 5), (150, 60, 100), (3, 4, None), (1, 1, 1)]
+)
+def test_bulk_wait_has_the_law_of_the_markov_chain(rate, least, most):
+    rule = {"arrival_rate": rate, "min_batch": least, "max_batch": most}
+    general, chain = BulkServiceMG1(service=Exponential(2), **rule), BulkService(service_rate=2, **rule)
+    t = chain.wait.mean() * np.array([0, 1e-3, 0.3, 1, 3, 15])
+    assert_allclose(general.wait.sf(t), chain.wait.sf(t), rtol=1e-7)
+    assert_allclose(general.wait.pdf(t), chain.wait.pdf(t), atol=1e-8)
+    assert_allclose(general.sojourn.sf(t), chain.sojourn.sf(t), atol=1e-9)
+    assert general.wait.moment(3) == pytest.approx(chain.wait.moment(3), rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("rate", "service", "least", "most"), [(90, Deterministic(1), 80, 100), (3, Empirical([0.2, 0.2, 2.6]), 4, 4)]
+)
+def test_bulk_wait_with_kinks_integrates_to_the_mean_of_littles_law(rate, service, least, most):
+    shuttle = BulkServiceMG1(arrival_rate=rate, service=service, min_batch=least, max_batch=most)
+    wait, mean = shuttle.wait, shuttle.queue.mean() / rate
+    t, widths = gauss_rule(np.append(np.arange(0, 8, 0.1), np.arange(8, 100)))
+    assert (wait.sf(t) * widths).sum() == pytest.approx(mean, rel=1e-7)
+    assert (shuttle.sojourn.sf(t) * widths).sum() == pytest.approx(mean + 1, rel=1e-7)
+    assert wait.pdf(1) == pytest.approx((wait.sf(1) - wait.sf(1 + 1e-4)) / 1e-4, rel=0.01)
 
 
 def test_refusals():

@@ -8,17 +8,20 @@ import numpy as np
 from ...drawing.diagrams import StationDiagram
 from ...numerics import arguments
 from ...numerics.arrays import Array
+from ...probability.atomic import AtomicTime
 from ...probability.batches import Discrete
-from ...probability.combinations import CountMixture, ExcessCount, sum_of_counts
+from ...probability.combinations import CountMixture, ExcessCount, TimeMixture, sum_of_counts
 from ...probability.count import Count
 from ...probability.count_sums import NOBODY, residual_count
 from ...probability.counts import TabulatedCount
 from ...probability.erlang_mixture import ErlangMixture
 from ...probability.ladder import leftover_count
 from ...probability.time import Time
+from ...probability.time_sums import NO_TIME, add_times
 from ...simulation.systems import Station
 from ..means import MeanOnly
 from ..mg1.queue import PoissonFed
+from .bulk_waits import BatchesAhead, HeldWait, PlusSample, WaitWhileServing
 
 _LARGEST_BATCH = 20_000
 
@@ -26,8 +29,9 @@ _LARGEST_BATCH = 20_000
 class BulkServiceMG1(PoissonFed):
     """A server that waits for ``min_batch`` customers and takes up to ``max_batch`` at once. Exact (Medhi 6.8).
 
-    A batch takes one time of law ``service``, whatever its size; ``max_batch=None`` takes everyone. Counts have their
-    whole law. Of ``wait``, ``sojourn`` and ``busy_period`` only the mean is known: ``simulate()`` gives the rest.
+    A batch takes one time of law ``service``, whatever its size; ``max_batch=None`` takes everyone. Counts and
+    moments are exact, and the laws of times come from transforms, to about 1e-8. Of ``busy_period`` only the mean is
+    known: ``simulate()`` gives the rest.
 
     >>> from qlib import Erlang
     >>> shuttle = BulkServiceMG1(arrival_rate=2.5, service=Erlang(2, 2), min_batch=2, max_batch=4)
@@ -94,12 +98,32 @@ class BulkServiceMG1(PoissonFed):
         return self._over_time(sum_of_counts(Discrete({self.min_batch: 1}), beyond_least))
 
     @cached_property
+    def _waits(self) -> tuple[list[float], list[Time]]:
+        """The shares and the laws of the three parts of the wait: none, behind the server, and for want of company."""
+        at_once, held = float(self._time_shares[-2]), float(self._time_shares[:-2].sum())
+        if self.max_batch is None or self.number_at_departure.sf(self.max_batch - 1) < 1e-100:
+            behind, cleared = self.service.residual(), self.service
+        else:
+            departures = self.number_at_departure.pmf(np.arange(self.max_batch))
+            ahead = BatchesAhead(self.arrival_rate, self.service, departures, self._left_over)
+            behind = WaitWhileServing(ahead, self.service)
+            cleared = behind.cleared
+        if held < 1e-13:
+            return [at_once, self.utilization], [NO_TIME, behind]
+        for_company = HeldWait(self.arrival_rate, self.min_batch, cleared, self.number_at_departure)
+        return [at_once, self.utilization, held], [NO_TIME, behind, for_company]
+
+    @cached_property
     def wait(self) -> Time:
-        return MeanOnly.of(self, "wait", self.queue.mean() / self.arrival_rate)
+        return TimeMixture(*self._waits)
 
     @cached_property
     def sojourn(self) -> Time:
-        return MeanOnly.of(self, "sojourn", self.wait.mean() + self.service.mean())
+        (shares, parts), measured = self._waits, isinstance(self.service, AtomicTime)
+        sums = [
+            (PlusSample if measured and isinstance(part, HeldWait) else add_times)(part, self.service) for part in parts
+        ]
+        return TimeMixture(shares, sums)
 
     @cached_property
     def busy_period(self) -> Time:
