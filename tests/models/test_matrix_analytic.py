@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from qlib import BMAP, MAP, MAPG1, MAPPH1, MMPP, QBD, Deterministic, Erlang, Exponential, Pareto, UnstableError
+from qlib import BMAP, MAP, MAPG1, MAPPH1, MG1, MMPP, QBD, Deterministic, Erlang, Exponential, Pareto, UnstableError
 from qlib.numerics.stationary import gth
 from tests.models.cases.matrix_analytic import batches, bursts, cycling
 
@@ -106,3 +106,17 @@ def test_overload_is_refused(model):
 def test_bad_arguments_are_named(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize("switching", [3e3, 1e6])
+def test_counts_with_very_fast_phases_match_the_qbd(switching):
+    generator, rates, n = np.array([[-2, 2], [1, -1]]) * switching, np.array([2.5, 0.25]), np.arange(150)
+    arrivals, service = MMPP(generator, rates), Erlang(2, 2.2)
+    general = MAPG1(arrivals=BMAP(arrivals.d0, [arrivals.d1]), service=service)
+    assert_allclose(general.number.pmf(n), MAPPH1(arrivals=arrivals, service=service).number.pmf(n), atol=1e-8)
+
+
+def test_far_counts_with_a_heavy_tail_match_the_poisson_queue():
+    service, n = Pareto(1.5, 0.3), [0, 1, 30, 300, 3000]
+    queue = MAPG1(arrivals=MMPP([[-0.2, 0.2], [0.1, -0.1]], [0.9, 0.9]), service=service)
+    assert_allclose(queue.number.pmf(n), MG1(arrival_rate=0.9, service=service).number.pmf(n), rtol=1e-5)
