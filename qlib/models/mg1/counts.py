@@ -49,7 +49,7 @@ def finite_departure_law(arrivals: Count, capacity: int, first: Count | None = N
     )
 
 
-def total_progeny(ancestors: Count, children: Count, family_pgf: Function, extinction: float) -> Count:
+def total_progeny(ancestors: Count, children: Count, family_pgf: Function | None, extinction: float) -> Count:
     """Return the size of a branching process, ancestors included: the number served in a busy period.
 
     By the hitting-time theorem, j ancestors found a family of n with probability j / n times that of n members
@@ -70,7 +70,7 @@ def total_progeny(ancestors: Count, children: Count, family_pgf: Function, extin
     total = SequenceCount(
         terms,
         lambda k: _progeny_moment(ancestors, children, k),
-        pgf=lambda z: ancestors._pgf(family_pgf(z)),
+        pgf=(lambda z: ancestors._pgf(family_pgf(z))) if family_pgf else None,
         defect=0.0 if extinction == 1 else 1 - ancestors.pgf(extinction),
         limit=10_000_000 if closed else _MOST_SERVED,
     )

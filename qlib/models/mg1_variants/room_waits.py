@@ -10,8 +10,9 @@ from ...numerics.arguments import state_count
 from ...numerics.arrays import Array, in_blocks
 from ...numerics.recurrences import tail_sums, trimmed
 from ...numerics.series import Series
-from ...numerics.special import moment_of_sum, poisson_pmf, power_sum
+from ...numerics.special import poisson_pmf, power_sum
 from ...probability.count import Count
+from ...probability.delays import PlusUniform
 from ...probability.inverted import InvertedTime, reach_of
 from ...probability.steps import AT_ZERO, Corners, pooled, scaled
 from ...probability.time import Time
@@ -27,10 +28,12 @@ class Admissions:
     A service starts with n present with probability ``starts[n]``, and customers are then admitted at ``rates[n]``.
     Let a Poisson clock tick at the largest rate. Then ``table[k, j]`` is in proportion to the chance that tick k + 1
     of a service admits a customer with j whole services ahead, provided that the service lasts so long.
+    The whole services may have another law, ``ahead``, as they do when the current task is a vacation.
     """
 
-    def __init__(self, service: Time, rates: Array, starts: Array) -> None:
+    def __init__(self, service: Time, rates: Array, starts: Array, ahead: Time | None = None) -> None:
         self.service, self.rate = service, float(rates[1:].max())
+        self.ahead = service if ahead is None else ahead
         self.ticks: Count = service.poisson_count(self.rate)
         shares, law, rows, tails = rates[1:] / self.rate, starts[1:], [], np.empty(0)
         negligible = (1e-40 if reach_of(service) else 1e-15) * (law @ shares) * self.ticks.sf(0)
@@ -46,9 +49,9 @@ class Admissions:
         self.table = table / (tails[: len(table)] @ table).sum()
 
     def moment(self, k: int) -> float:
-        if math.isinf(self.service.moment(k)):
+        if math.isinf(self.service.moment(k)) or math.isinf(self.ahead.moment(k)):
             return math.inf
-        ahead, growth, total = np.arange(self.table.shape[1]), self.service._series(k) - 1, 0.0
+        ahead, growth, total = np.arange(self.table.shape[1]), self.ahead._series(k) - 1, 0.0
         for order in range(k + 1):
             weights = math.factorial(order) / self.rate**order * self._summed_tails(order, len(self.table)) @ self.table
             # The transform of j services is (1 + growth)^j, expanded by the binomial theorem.
@@ -65,7 +68,7 @@ class Admissions:
 
     def by_phases(self, further: int) -> Time | None:
         """Return the wait and so many ``further`` services as a phase-type time, if there is one of modest size."""
-        form = small_phase_type(self.service)
+        form = small_phase_type(self.service) if self.ahead is self.service else None
         if not form or self.service.cdf(0) or self.table.shape[1] * len(form[0]) > _MOST_STATES:
             return None
         start, generator = form
@@ -78,19 +81,21 @@ class Admissions:
     @cached_property
     def by_transform(self) -> Time:
         low, high = self.service.support()
-        return _ConstantRoomWait(self) if low == high else _RoomWait(self)
+        return _ConstantRoomWait(self) if low == high and self.ahead is self.service else _RoomWait(self)
 
     def with_residual(self) -> Time:
         """Return the wait plus an independent residual service."""
         wait = self.by_transform
         return (
-            _ConstantRoomWork(wait) if isinstance(wait, _ConstantRoomWait) else add_times(wait, self.service.residual())
+            PlusUniform(wait, self.service.mean())
+            if isinstance(wait, _ConstantRoomWait)
+            else add_times(wait, self.service.residual())
         )
 
 
 class _RoomWait(InvertedTime):
     def __init__(self, admissions: Admissions) -> None:
-        self._admissions, service = admissions, admissions.service
+        self._admissions, service, ahead = admissions, admissions.service, admissions.ahead
         rows, columns = admissions.table.shape
         self._table, self._service = admissions.table, service
         self._tick_masses = admissions.ticks.pmf(np.arange(rows))
@@ -98,19 +103,20 @@ class _RoomWait(InvertedTime):
             moment=admissions.moment,
             lst=lambda s: in_blocks(self._transform, s, rows + columns),
             corners=self._corners(),
-            terms=lambda end: (ripple_terms(service, end), math.inf),
-            support=(0.0, columns * service.support()[1]),
-            scale=service.mean() * math.sqrt(columns),
+            terms=lambda end: (ripple_terms(ahead, end), math.inf),
+            support=(0.0, service.support()[1] + (columns - 1 and (columns - 1) * ahead.support()[1])),
+            scale=service.mean() + ahead.mean() * (math.sqrt(columns) - 1),
         )
 
     def _corners(self) -> Corners:
         """The density of the rest of a service jumps up at 0, and down where the whole of it is left."""
         rate = self._admissions.rate
         rises, falls = rate * self._tick_masses @ self._table, rate * self._table[0]
-        sums = AT_ZERO.repeatedly_plus(Corners(self._service._atoms))
+        each = Corners(self._admissions.ahead._atoms)
         jumps = [
-            scaled(ahead.atoms, size)
-            for size, ahead in zip(np.append(rises, 0) - np.append(0, falls), sums, strict=False)
+            scaled(sums.atoms, size)
+            for start, sizes in ((AT_ZERO, rises), (Corners(self._service._atoms), -np.trim_zeros(falls, "b")))
+            for size, sums in zip(sizes, start.repeatedly_plus(each), strict=False)
         ]
         return Corners(jumps=pooled(jumps, len(self._service._atoms.points)))
 
@@ -135,7 +141,8 @@ class _RoomWait(InvertedTime):
             for k in reversed(range(rows)):
                 rests[k, ~forward] = current
                 current = self._tick_masses[k] + ratio[~forward] * current
-        return np.polynomial.polynomial.polyval(whole, self._table.T @ rests, tensor=False)
+        each = whole if self._admissions.ahead is self._service else self._admissions.ahead._lst(s)
+        return np.polynomial.polynomial.polyval(each, self._table.T @ rests, tensor=False)
 
 
 class _ConstantRoomWait(_RoomWait):
@@ -170,23 +177,3 @@ class _ConstantRoomWait(_RoomWait):
         later = np.append(np.cumsum(whole_steps[:0:-1])[::-1], 0)
         own = beyond[whole] * ticks + (excess(ticks) * self._table[:, whole]).sum(axis=0)
         return (later[whole] + own) / self._admissions.rate + np.maximum(-t, 0)
-
-
-class _ConstantRoomWork(Time):
-    """That wait plus a uniform part of a service. In a large, full room its kinks are too sharp for inversion."""
-
-    def __init__(self, wait: _ConstantRoomWait) -> None:
-        self._wait, self._length, self._part = wait, wait._service.mean(), wait._service.residual()
-        self._support, self._noise = (0.0, wait.support()[1] + self._length), 1e-13
-
-    def _sf(self, t: Array) -> Array:
-        return (self._wait._mean_above(t - self._length) - self._wait._mean_above(t)) / self._length
-
-    def _pdf(self, t: Array) -> Array:
-        return (self._wait.sf(t - self._length) - self._wait.sf(t)) / self._length
-
-    def _lst(self, s: Array) -> Array:
-        return self._wait._lst(s) * self._part._lst(s)
-
-    def _moment(self, k: int) -> float:
-        return moment_of_sum(self._wait._moments(k), self._part._moments(k))

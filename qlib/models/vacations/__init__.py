@@ -1,0 +1,1 @@
+"""Queues whose server is sometimes away (Medhi 8.3)."""
