@@ -177,7 +177,7 @@ class DispatchPolicy(_Policy):
     """A shuttle that leaves with everyone once ``threshold`` customers wait. Exact (Medhi 8.4, problem 8.2).
 
     ``service`` is a round trip. ``cycle_rate`` counts trips, and ``cost`` charges ``holding`` only for those who wait,
-    not for those on board. The measures are those of ``BulkServiceMG1``, so the wait has only its mean.
+    not for those on board. The measures are those of ``BulkServiceMG1``.
 
     >>> from qlib import Erlang
     >>> round(DispatchPolicy(arrival_rate=2, service=Erlang(2, 1), threshold=4).queue.mean(), 3)

@@ -39,7 +39,7 @@ CASES = [
     Case(
         "dispatch",
         lambda r: DispatchPolicy(**steady(r, 2), threshold=4),
-        means=("wait", "sojourn", "busy_period"),
+        means=("busy_period",),
         lacks=("workload",),
         unsimulated=("cycle_rate",),
         **CYCLES,
