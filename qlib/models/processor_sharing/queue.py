@@ -5,19 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from ..drawing.diagrams import StationDiagram
-from ..numerics import arguments
-from ..numerics.arrays import Array
-from ..numerics.stationary import product_weights
-from ..probability.atomic import Deterministic
-from ..probability.count import Count
-from ..probability.counts import PoissonCount, TabulatedCount
-from ..probability.gamma import Exponential
-from ..probability.inputs import time_law
-from ..probability.time import Time
-from ..simulation.systems import Station
-from .base import Queue, checked_capacity
-from .means import MeanOnly
+from ...drawing.diagrams import StationDiagram
+from ...numerics import arguments
+from ...numerics.arrays import Array
+from ...numerics.stationary import product_weights
+from ...probability.atomic import Deterministic
+from ...probability.count import Count
+from ...probability.counts import PoissonCount, TabulatedCount
+from ...probability.gamma import Exponential
+from ...probability.inputs import time_law
+from ...probability.time import Time
+from ...simulation.systems import Station
+from ..base import Queue, checked_capacity
+from ..means import MeanOnly
+from ..mg1.queue import MG1
+from .sojourns import SojournOfSize, sojourn_of_any_size
 
 
 class MG1PS(Queue):
@@ -26,6 +28,9 @@ class MG1PS(Queue):
     ``speeds[n - 1]`` is the total speed with n jobs present, and its last entry repeats: the default is ``[1]``, and c
     servers are ``[1, ..., c]``. ``capacity`` bounds the number present. That number depends on the sizes only through
     their mean. ``utilization`` is the share of the time that some job is present.
+
+    Times come from transforms, to about 1e-7, and 1e-4 beside a kink or with measured sizes. With ``speeds`` or a
+    ``capacity`` their means hold for any sizes, and their distributions need phase-type sizes.
 
     >>> from qlib import Gamma
     >>> round(MG1PS(arrival_rate=0.8, service=Gamma(0.5, 0.5)).sojourn.mean(), 6)
@@ -90,9 +95,60 @@ class MG1PS(Queue):
         return Deterministic(0)
 
     @cached_property
+    def _plain(self) -> bool:
+        return self.capacity is None and bool((self._speeds == 1).all())
+
+    @cached_property
+    def asymptotic_slowdown(self) -> float:
+        """The limit of the sojourn over the size, for large jobs. It is also the mean slowdown at every size."""
+        if not self.arrival_rate:
+            return 1 / float(self._speeds[0])
+        return self.number.mean() / (self.throughput * self.service.mean())
+
+    @cached_property
     def sojourn(self) -> Time:
-        mean = self.number.mean() / self.throughput if self.arrival_rate else self.service.mean() / self._speeds[0]
-        return MeanOnly.of(self, "sojourn", mean)
+        return self.sojourn_given()
+
+    def sojourn_given(self, size: float | None = None, others: int | None = None) -> Time:
+        """Return the sojourn of an admitted job of this ``size`` that finds so many ``others`` present.
+
+        Whatever is left out is averaged over the admitted jobs.
+        """
+        size = arguments.optional(arguments.nonnegative)("size", size)
+        others = arguments.optional(arguments.whole)("others", others)
+        if others is not None and others >= (self.capacity or math.inf):
+            raise arguments.refusal("others", others, f"be below capacity = {self.capacity}, or the job is lost")
+        self._require_equilibrium()
+        if size == 0:
+            return Deterministic(0)
+        if not self._plain:
+            return self._by_chain(size, others)
+        if not self.arrival_rate and not others:
+            return self.service if size is None else Deterministic(size)
+        if size is None:
+            return sojourn_of_any_size(self.arrival_rate, self.service, others)
+        return SojournOfSize(self.arrival_rate, self.service, size, others)
+
+    def _by_chain(self, size: float | None, others: int | None) -> Time:
+        return MeanOnly.of(self, "sojourn", (size or self.service.mean()) * self.asymptotic_slowdown)
+
+    def _first_come(self, measure: str) -> MG1:
+        """The work present does not depend on the order of service, as long as the speed is constant."""
+        if not self._plain:
+            raise self._no_method(measure)
+        return MG1(arrival_rate=self.arrival_rate, service=self.service)
+
+    @cached_property
+    def workload(self) -> Time:
+        return self._first_come("workload").workload
+
+    @cached_property
+    def busy_period(self) -> Time:
+        return self._first_come("busy_period").busy_period
+
+    @cached_property
+    def idle_period(self) -> Time:
+        return MG1(arrival_rate=self.arrival_rate, service=self.service).idle_period
 
     @cached_property
     def utilization(self) -> float:
