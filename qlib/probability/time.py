@@ -101,6 +101,10 @@ class Time(Distribution):
         """Return the initial vector and dense generator if the law is exactly phase-type, and of modest order."""
         return None
 
+    def _plus(self, other: Time) -> Time | None:
+        """Return the law of the sum with an independent time, if this law knows a better way than inversion."""
+        return None
+
     @property
     def _kinks(self) -> Array:
         """The points where sf is not smooth."""

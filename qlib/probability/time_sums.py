@@ -42,6 +42,8 @@ def add_times(first: Time, second: Time) -> Time:
     """
     if small_phase_type(first) and small_phase_type(second):
         return sum_of_times(first, second)
+    if total := first._plus(second) or second._plus(first):
+        return total
     pairs = (first, second), (second, first)
     for one, other in pairs:
         if isinstance(one, AtomicTime) and len(one._atoms.points) <= _FEW_ATOMS:

@@ -12,14 +12,18 @@ from numpy.testing import assert_allclose
 from scipy import integrate, sparse, stats
 
 from qlib import (
+    BetaMixture,
     Deterministic,
     Empirical,
     Erlang,
     Exponential,
     Gamma,
+    GammaMixture,
     HyperExponential,
     LogNormal,
+    Lomax,
     Pareto,
+    ParetoMixture,
     PhaseType,
     Uniform,
     Weibull,
@@ -46,6 +50,8 @@ WITH_SCIPY_TWIN = [
     (Weibull(0.5, 0.5), stats.weibull_min(0.5, scale=0.5)),
     (Weibull(3, 2), stats.weibull_min(3, scale=2)),
     (Pareto(2.5, 1), stats.pareto(2.5)),
+    (Lomax(3.5, 2), stats.lomax(3.5, scale=2)),
+    (GammaMixture(0.5, 2), stats.weibull_min(0.5, scale=0.5)),
 ]
 INPUTS = [law for law, _ in WITH_SCIPY_TWIN] + [
     CYCLING,
@@ -53,6 +59,9 @@ INPUTS = [law for law, _ in WITH_SCIPY_TWIN] + [
     HyperExponential([0.9, 0.1], [9, 1 / 9]),
     Deterministic(1.5),
     Empirical([0.5, 1, 1, 4.25]),
+    ParetoMixture(3),
+    BetaMixture(0.5, 1.5),
+    BetaMixture(1.5, 3.5, kind=2),
 ]
 DERIVED = [
     time_law("service", stats.triang(0.3, loc=1, scale=2)),

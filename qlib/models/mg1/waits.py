@@ -14,6 +14,7 @@ from ...probability.steps import Corners, pooled, scaled
 from ...probability.time import Steps, Time
 from ...probability.time_sums import add_times, small_phase_type
 from .counts import queue_and_number
+from .long_tails import with_far_tail
 
 
 def positive_wait(rate: float, service: Time, first: Time | None = None) -> Time:
@@ -28,7 +29,7 @@ def positive_wait(rate: float, service: Time, first: Time | None = None) -> Time
     low, high = service.support()
     if low == high and first is service:
         return _ConstantServiceWait(rate, service, first)
-    return _InvertedWait(rate, service, first)
+    return with_far_tail(_InvertedWait(rate, service, first), rate, service, first)
 
 
 def _phase_type_wait(rate: float, form: tuple[Array, Array], first_form: tuple[Array, Array] | None) -> Time:
