@@ -7,7 +7,7 @@ import numpy as np
 from .arrays import Array, Function
 from .errors import ConvergenceError
 
-_MEMORY, _MAX_STEPS = 8, 5000
+_MEMORY, _MIXED_STEPS = 8, 50
 _PLAIN_STEPS, _NUDGE = 30, 1e-7
 
 
@@ -15,10 +15,20 @@ def stochastic_fixed_point(step: Function, start: Array) -> Array:
     """Return the stochastic matrix with ``step(X) = X``, by Anderson's acceleration from ``start``.
 
     Each guess mixes the last few results so that their residuals cancel as far as they can, and is then made
-    stochastic again. That keeps the search away from the equation's other solutions.
+    stochastic again. That keeps the search away from the equation's other solutions. From far off the mixing can
+    still circle, so plain iteration, which is slow but sure, brings the start nearer between attempts.
     """
+    for plain_steps in (0, *(25 * 2**k for k in range(10))):
+        for _ in range(plain_steps):
+            start = _stochastic(step(start))
+        if (found := _accelerated(step, start)) is not None:
+            return found
+    raise ConvergenceError("a matrix equation did not settle: the phases change too slowly, or the load is too near 1")
+
+
+def _accelerated(step: Function, start: Array) -> Array | None:
     guess, results, residuals, best = start, list[Array](), list[Array](), np.inf
-    for _ in range(_MAX_STEPS):
+    for _ in range(_MIXED_STEPS):
         result = _stochastic(step(guess))
         error = abs(result - guess).max()
         if error < 4e-16 or best <= error < 1e-13:  # the second is the noise of a step that uses quadrature
@@ -31,7 +41,7 @@ def stochastic_fixed_point(step: Function, start: Array) -> Array:
         weights = np.linalg.lstsq(np.diff(residuals, axis=0).T, residuals[-1], rcond=1e-12)[0]
         mixed = result - (weights @ np.diff(results, axis=0)).reshape(start.shape)
         guess = _stochastic(np.maximum(mixed, result / 10))
-    raise ConvergenceError(f"a matrix equation is still off by {error:.1e} after {_MAX_STEPS} steps")
+    return None
 
 
 def _stochastic(matrix: Array) -> Array:

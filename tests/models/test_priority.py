@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from qlib import MAPG1, MG1, Deterministic, Erlang, Exponential, Gamma, LogNormal, Pareto, Uniform, UnstableError
+from qlib import MAPG1, MG1, MMPP, Deterministic, Erlang, Exponential, Gamma, LogNormal, Pareto, Uniform, UnstableError
 from qlib.numerics.qbd import level_laws
 from tests.models.cases.priority import link, voice
 
@@ -94,3 +94,10 @@ def test_urgent_jobs_survive_an_overload_of_the_others():
     assert model.high.wait.mean() == pytest.approx(model.replace(low_arrival_rate=0.679999).high.wait.mean(), rel=1e-5)
     with pytest.raises(UnstableError):
         model.replace(discipline="fifo").high.wait.mean()
+
+
+def test_long_spurts_that_overload_the_restarts_still_solve():
+    slow = MMPP(voice().generator / 100, voice().rates)
+    model = link("repeat_different", Deterministic(0.4), Deterministic(1), rate=0.3).replace(high_arrivals=slow)
+    estimate = model.simulate(1_000_000, seed=1).low.sojourn.mean()
+    assert abs(model.low.sojourn.mean() - estimate) < 2.5 * estimate.half_width

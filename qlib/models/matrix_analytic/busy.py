@@ -2,48 +2,21 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ...numerics.arrays import Array, Function, in_blocks
+from ...numerics.arrays import Array, Function
 from ...numerics.fixed_point import contracting_fixed_points
 from ...numerics.matrix_series import as_blocks, from_blocks
 from ...numerics.series import Series
 from ...probability.atomic import AtomicTime
 from ...probability.circle import coefficients
-from ...probability.distribution import Moments
-from ...probability.inverted import InvertedTime
+from ...probability.costly import CostlyTransformTime
 from ...probability.markov_arrivals import PhaseArrivals
 from ...probability.matrix_transform import matrix_lst, series_lst
 from ...probability.steps import Corners, common_span
 from ...probability.time import Steps, Time
 from .general_service import GeneralServiceSolution
-
-
-class MatrixTransformTime(InvertedTime):
-    """A time whose transform is costly and is a ratio of matrices that is 0/0 at the origin.
-
-    Only ``most_terms`` are spent on it, so beside a kink that is not among its corners sf is good to about 1e-4.
-    ``unit`` is a typical service time: rounding in the transform grows with the square of the scale over it.
-    """
-
-    def __init__(self, *, lst: Function, moment: Moments, unit: float, most_terms: int = 3584, **options: Any) -> None:
-        def steadied(s: Array) -> Array:
-            values, tiny = np.empty(len(s), complex), abs(s) * self._scale < 1e-6
-            if tiny.any() and math.isfinite(self.moment(2)):
-                values[tiny] = 1 - s[tiny] * (self.mean() - s[tiny] * self.moment(2) / 2)
-            else:
-                tiny[:] = False
-            values[~tiny] = in_blocks(lst, s[~tiny], 256) if not tiny.all() else []
-            return values
-
-        super().__init__(lst=steadied, moment=moment, terms=lambda _: (0, most_terms), **options)
-        self._rounding = max(1, (self._scale / unit) ** 2 / 10)
-
-    def _invert(self, transform: Function, t: Array, unit: float, accept: float) -> Array:
-        slack = min(5 * self._rounding, 1e4)
-        return super()._invert(transform, t, unit * slack, max(1e3 * accept / slack, accept))
 
 
 class BusyMatrix:
@@ -134,7 +107,7 @@ class BusyMatrix:
             ).moment(k)
 
         alone = matrix_stays(self.arrivals.d0, self.service._density_jumps, empty @ self.arrivals._jumps[1] / starts)
-        return MatrixTransformTime(
+        return CostlyTransformTime(
             lst=lambda s: weighted(self.at(s)),
             moment=moment,
             corners=Corners(Steps.merged(*self.on_lattice(weighted)) if self.span else Steps(), alone),

@@ -11,10 +11,10 @@ from ...numerics.matrix_series import as_blocks, solve_at_singularity
 from ...numerics.qbd import recurrent_law
 from ...numerics.series import Series
 from ...probability.atomic import AtomicTime
+from ...probability.costly import CostlyTransformTime
 from ...probability.matrix_transform import matrix_lst
 from ...probability.steps import Corners, convolve_steps, pooled
 from ...probability.time import Steps, Time
-from ..matrix_analytic.busy import MatrixTransformTime
 from .completion import RepeatDifferent, Resume
 
 
@@ -138,7 +138,7 @@ class LowLine:
     def _time(self, **options: object) -> Time:
         unit = self._back_to_back[1]
         options.setdefault("scale", unit / (1 - self._rate * unit))
-        return MatrixTransformTime(unit=unit, most_terms=self._completion.most_terms, **options)  # type: ignore[arg-type]
+        return CostlyTransformTime(unit=unit, most_terms=self._completion.most_terms, **options)  # type: ignore[arg-type]
 
     @cached_property
     def wait(self) -> Time:

@@ -7,10 +7,10 @@ import numpy as np
 from ...numerics.arrays import Array
 from ...numerics.matrix_series import solve_at_singularity
 from ...numerics.series import Series
+from ...probability.costly import CostlyTransformTime
 from ...probability.markov_arrivals import SingleArrivals
 from ...probability.steps import Corners, pooled, scaled
 from ...probability.time import Steps, Time
-from ..matrix_analytic.busy import MatrixTransformTime
 
 
 def work_ahead(
@@ -53,6 +53,6 @@ def work_ahead(
     corners = Corners(
         Steps.merged([0], [empty @ weights]), pooled(jumps, len(high._atoms.points) + len(low._atoms.points))
     )
-    return MatrixTransformTime(
+    return CostlyTransformTime(
         lst=lst, moment=moment, corners=corners, scale=unit / spare, unit=unit, most_terms=28_672
     )
