@@ -65,6 +65,12 @@ def aligned_step(laws: Iterable[Time], wanted: float) -> float:
     return span / math.ceil(span / wanted - 1e-9) if span >= wanted / 2 else wanted
 
 
+def smooth_stretches(law: Time) -> Array:
+    """Return edges from 0 to the end of the law's tail, between which Gauss's rule integrates that tail exactly."""
+    low, high = law.support()
+    return np.union1d(low * np.append(0, 2.0 ** np.arange(-12, 1)), low + law._panels.edges if low < high else low)
+
+
 def negligible_beyond(law: Time, limit: float = math.inf, level: float | None = None) -> float:
     """Return a time that the law all but never passes, or infinity if that is beyond ``limit``."""
     low, high = law.support()
@@ -118,7 +124,9 @@ class GridTime(Time):
     def _shape(self) -> tuple[Array, Array]:
         """The slope and the curvature in each cell, with the step as the unit."""
         tails = self._tails
-        bends = np.pad(abs(np.diff(tails, 2)), 2, constant_values=np.inf)
+        # Three cells are clear of kinks if they are smooth together with a fourth, on either side.
+        twists = np.pad(abs(np.diff(tails, 3)), 1, constant_values=np.inf)
+        bends = np.pad(np.minimum(twists[1:], twists[:-1]), 2, constant_values=np.inf)
         shift = np.argmin([2 * bends[:-2] + 1e-14, bends[1:-1], 2 * bends[2:] + 1e-14], axis=0) - 1
         centre = np.arange(len(tails)) + shift
         curvature = tails[centre + 1] - 2 * tails[centre] + tails[centre - 1]

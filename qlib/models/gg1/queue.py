@@ -53,11 +53,11 @@ def is_exponential(law: Time) -> bool:
 class GG1(RenewalFed):
     """The G/G/1 queue: independent gaps and services of any laws, one server, first come first served (Medhi 7).
 
-    Nothing is fitted. Results are exact for Poisson arrivals, for phase-type service, and for two laws on the
-    multiples of one unit. Otherwise Lindley's equation is solved on a grid that is refined until the mean wait settles,
-    usually to 1e-7; tails are then good to about 1e-6 absolutely, and atoms that share no unit are smoothed over.
-    If both laws have an infinite variance, expect about 1e-3. The busy period has only its mean, unless one of the
-    laws is exponential. A customer who arrives just as another leaves does not see that one.
+    Nothing is fitted. Results are exact for Poisson arrivals, for phase-type service, and for two laws on the multiples
+    of one unit. Otherwise Lindley's equation is solved on a grid that is refined until the mean wait settles, usually
+    to 1e-7; tails are then good to about 1e-6 absolutely, and atoms that share no unit are smoothed over. If both laws
+    have an infinite variance, expect about 1e-3, or a ``ConvergenceError`` near full load. The busy period has only its
+    mean, unless one of the laws is exponential. A customer who arrives just as another leaves does not see that one.
 
     With ``batch``, each arrival brings so many customers. Times are those of a random customer, who also waits for the
     batch mates ahead, and counts have only their means unless the arrivals are Poisson.

@@ -1,5 +1,6 @@
 """The measures of a single server in equilibrium, by each of three methods."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -170,7 +171,9 @@ class LatticeSolution(GridSolution):
 
     @cached_property
     def idle_period(self) -> Time:
-        return AtomicTime(self.span * np.arange(1, len(self._gaps)), self._idle_masses / self.idle_chance)
+        lengths = self.span * np.arange(1, len(self._gaps))
+        digits = 13 - math.floor(math.log10(lengths[-1]))  # so that three spans of 0.1 are 0.3
+        return AtomicTime(lengths.round(digits), self._idle_masses / self.idle_chance)
 
 
 class PhaseSolution(GridSolution):

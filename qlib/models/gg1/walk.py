@@ -120,6 +120,8 @@ def _windows(gap: Time, service: Time, spread: float) -> tuple[_Window, _Window]
 
 def _gap_excess(gap: Time, cut: float, served: _Window, spread: float) -> float:
     """Return the one excess over ``cut`` that leaves the gap's transform unchanged at the rate of the wait's tail."""
+    if served.excess and gap.sf(cut) > 0.01:  # in light traffic, it is enough to outlast the lumped service
+        return min(gap._mean_above(np.array([cut]))[0] / gap.sf(cut), served.cut + served.excess)
     step = min(spread / 64, (served.cut - served.low) / 4096) or spread / 64
     step = max(step, (served.cut + served.excess - served.low) / 2**18)
     masses, first = served.masses(step)
@@ -180,9 +182,10 @@ def _refine(
     length = sum(window.cut + window.excess - window.low for window in (gaps, services))
     step = aligned_step([gaps.law, services.law], coarsening * max(min(spread / 16, length / 4096), length / 2**15))
     solutions: list[_Solution] = []
-    error = math.inf
+    # A heavy tail makes the grid coarse, and a kink in the same law then needs one halving more.
+    error, extra = math.inf, 2 if services.excess and services.law.support()[0] else 1
     while len(solutions) < 3 or (
-        (error > 2e-8 or step > spread / 256) and solutions[-1].maximum.circle < _COSTLY_CIRCLE
+        (error > 2e-8 or extra * step > spread / 256) and solutions[-1].maximum.circle < extra * _COSTLY_CIRCLE
     ):
         try:
             solution = _solve(gaps, services, step)

@@ -1,12 +1,14 @@
 """What holds for renewal arrivals to a line with no limit, whatever the laws."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...drawing.diagrams import StationDiagram
 from ...numerics.arrays import Array
 from ...probability.count import Count
+from ...probability.inverted import InvertedTime
 from ...probability.time import Time
 from ...simulation.systems import Station
 from ..base import Queue
@@ -18,6 +20,17 @@ def survivors_of_one_fewer(masses: Array) -> Array:
     """Given the law of how many of n like customers remain, return it for n - 1 of them: leave one out at random."""
     size, kept = len(masses) - 1, np.arange(len(masses) - 1)
     return (masses[:-1] * (size - kept) + masses[1:] * (kept + 1)) / size
+
+
+class ManyKinkedTime(InvertedTime):
+    """A busy period, which bends at all the sums of the atoms of ``source``.
+
+    With measured times there are too many to resolve, so inversion then stops at about 1e-6.
+    """
+
+    def __init__(self, source: Time, **transform: Any) -> None:
+        super().__init__(**transform)
+        self._unlisted = 1e-3 * (len(source._atoms.points) > 30)
 
 
 class RenewalFed(Queue):

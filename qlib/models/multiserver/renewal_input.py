@@ -18,13 +18,12 @@ from ...probability.erlang_mixture import ErlangMixture
 from ...probability.gamma import Exponential
 from ...probability.grid_sums import overshoot
 from ...probability.inputs import time_law
-from ...probability.inverted import InvertedTime
 from ...probability.phase_type import AbsorptionTime
 from ...probability.steps import Corners, pooled, scaled
 from ...probability.time import Steps, Time
 from ...probability.time_sums import NO_TIME, ripple_terms
 from ..mg1.busy import busy_exponent
-from .base import RenewalFed, survivors_of_one_fewer
+from .base import ManyKinkedTime, RenewalFed, survivors_of_one_fewer
 
 _MOST_SERVERS, _MOST_GAPS, _LEAST_TAIL = 5000, 200, 1e-40
 
@@ -127,8 +126,8 @@ class GM1(_ExponentialServers):
     """The G/M/1 queue: independent gaps of any law, and one exponential server (Medhi 6.9).
 
     An arrival finds a geometric number, whose ratio is the ``delay_probability``. Nothing is fitted, and results are
-    exact, except that the busy period comes from its transform, to about 1e-9, and the idle period from a grid, to
-    about 1e-7, unless the gaps are phase-type.
+    exact, except that the busy period comes from its transform, to about 1e-9 (1e-6 for measured gaps), and
+    the idle period from a grid, to about 1e-7, unless the gaps are phase-type.
 
     >>> from qlib import Deterministic
     >>> round(GM1(interarrival=Deterministic(1), service_rate=1.25).delay_probability, 6)
@@ -178,7 +177,8 @@ class _DeathChain:
         last, settled = 64, servers * (math.log(servers) + 45)
         while last < settled and count.sf(last - 1) > _LEAST_TAIL:
             last *= 2
-        self._ticks, self._later = count.pmf(np.arange(last)), count.sf(np.arange(last))
+        self._ticks = count.pmf(np.arange(last))
+        self._later = np.append(np.cumsum(self._ticks[:0:-1])[::-1], 0) + count.sf(last - 1)
 
     def _weighted(self, start: Array, weights: Array, rest: float, above: float) -> Array:
         """Return the weighted sum of the laws after 0, 1, 2, ... ticks.
@@ -243,10 +243,16 @@ def _busy_period(gap: Time, rate: float, decay: float) -> Time:
     for n, (atoms, _) in enumerate(islice(own.repeatedly_plus(own), _MOST_GAPS), start=1):
         later = Steps(atoms.points[atoms.points > 0], atoms.sizes[atoms.points > 0])
         jumps.append(scaled(later, -poisson_pmf(n, rate * later.points) / later.points))
-    return InvertedTime(
+
+    def terms(end: float) -> tuple[float, float]:
+        """Constant gaps leave a ripple that never merges, and that a short series would not notice."""
+        return ripple_terms(gap, end) if gap.var() else 32 * end / gap.mean(), math.inf
+
+    return ManyKinkedTime(
+        gap,
         moment=moment,
         tail=lambda s: 1 / busy_exponent(rate, gap, s),
         corners=Corners(jumps=pooled(jumps, len(gap._atoms.points))),
-        terms=lambda end: (ripple_terms(gap, end), math.inf),
+        terms=terms,
         scale=1 / rate,
     )

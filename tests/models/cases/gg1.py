@@ -9,6 +9,8 @@ from qlib import (
     Erlang,
     Exponential,
     Gamma,
+    GGc,
+    GMc,
     HyperExponential,
     Pareto,
     PhaseType,
@@ -42,6 +44,11 @@ CASES = [
         lambda r: Empirical([1 / r, 1 / r, 2 / r, 6 / r]),
     ),
     Case(
+        "three servers",
+        lambda r: GGc(interarrival=Erlang(2, 4.8 * r), service=HyperExponential([0.8, 0.2], [2 * r, r / 3]), servers=3),
+        means=("workload", "busy_period", "idle_period"),
+    ),
+    Case(
         "batches",
         lambda r: GG1(interarrival=Uniform(1 / r, 5 / r), service=Erlang(2, 2 * r), batch=Discrete({1: 0.5, 3: 0.5})),
         lacks=("number_at_arrival", "number_at_departure"),
@@ -50,6 +57,11 @@ CASES = [
 ]
 
 REDUCTIONS = [
+    Reduction(
+        "several exponential servers, by phases",
+        lambda: GGc(interarrival=Erlang(3, 14.85), service=PhaseType([1], [[-1]]), servers=5),
+        lambda: GMc(interarrival=Erlang(3, 14.85), service_rate=1, servers=5),
+    ),
     Reduction(
         "Poisson arrivals, by the grid",
         lambda: GG1(interarrival=PhaseType([1], [[-0.8]]), service=Uniform(0.5, 1.5)),
