@@ -73,6 +73,8 @@ from .models.open_networks.jackson import Jackson as Jackson
 from .models.open_networks.jackson import tandem as tandem
 from .models.priority.queue import PriorityQueue as PriorityQueue
 from .models.processor_sharing import MG1PS as MG1PS
+from .models.random_environment.link import IntegratedLink as IntegratedLink
+from .models.random_environment.queue import RandomEnvironmentPS as RandomEnvironmentPS
 from .models.renewal import Renewal as Renewal
 from .models.renewal import poisson_count as poisson_count
 from .models.retrial.multiserver import RetrialMMc as RetrialMMc
@@ -82,6 +84,7 @@ from .models.tail_equivalence.queues import MG1SRPT as MG1SRPT
 from .models.tail_equivalence.queues import tail_approximation as tail_approximation
 from .models.vacations.queue import VacationMG1 as VacationMG1
 from .models.vacations.renewal import VacationGG1 as VacationGG1
+from .models.varying_capacity import VaryingCapacityPS as VaryingCapacityPS
 from .numerics.errors import ConvergenceError as ConvergenceError
 from .numerics.errors import UnstableError as UnstableError
 from .probability.atomic import Deterministic as Deterministic

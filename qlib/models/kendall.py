@@ -29,6 +29,7 @@ from .multiserver.general import GGc, MGc
 from .multiserver.infinite import MGInf
 from .multiserver.renewal_input import GM1, GMc
 from .processor_sharing import MG1PS
+from .tail_equivalence.queues import MG1FB, MG1SRPT
 
 Features = dict[str, Any]
 
@@ -66,6 +67,8 @@ _ROWS = (
     _Row(MXG1, "M", "G"),
     _Row(BulkServiceMG1, "M", "G"),
     _Row(MG1PS, "M", "G", {"discipline": "ps"}),
+    _Row(MG1FB, "M", "G", {"discipline": "fb"}),
+    _Row(MG1SRPT, "M", "G", {"discipline": "srpt"}),
     _Row(MGc, "M", "G", only_if=lambda f: f["servers"] < math.inf and f.get("capacity") in (None, f["servers"])),
     _Row(MGInf, "M", "G", **_UNLIMITED),
     _Row(GM1, "G", "M"),

@@ -95,7 +95,7 @@ def test_names_what_is_wrong(notation, given, message):
     ("notation", "message"),
     [
         ("M/G/2/5", "several servers and a finite room. The nearest is MGc"),
-        ("M/M/1-SRPT", "discipline"),
+        ("M/M/1-SJF", "discipline"),
         ("M/M/2+D", "patience must be exponential"),
         ("BMAP/G/7", "BMAP arrivals"),
     ],

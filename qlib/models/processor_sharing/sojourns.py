@@ -13,6 +13,7 @@ from ...probability.inverted import is_discrete
 from ...probability.phase_type import AbsorptionTime
 from ...probability.steps import Corners, common_span, convolve_steps, on_lattice, pooled
 from ...probability.time import Steps, Time
+from ...probability.time_sums import NO_TIME
 from .families import Families
 
 _SMOOTH_TERMS, _KINKED_TERMS = 192, 2048
@@ -28,6 +29,7 @@ class SojournOfSize(CostlyTime):
         self._families = Families(rate, service, _KINKED_TERMS if kinked else _SMOOTH_TERMS, 1e-13)
         sizes = np.array([size])
         limited = kinked and not self._families.is_small(sizes)[0]
+        most = 1792 if math.isfinite(service.pdf(0)) else 7168
         super().__init__(
             lst=lambda s: self._families.excess_lst(s, sizes, others)[:, 0],
             moment=lambda k: size**k * self._families.slowdown_moment(k, sizes, others)[0],
@@ -35,7 +37,7 @@ class SojournOfSize(CostlyTime):
             shift=size,
             scale=size,
             # The series in the size must resolve the frequencies that the series in the time asks for.
-            terms=lambda end: (0, np.clip(224 * end / size, 448, 1792) if limited else 7168),
+            terms=lambda end: (0, np.clip(224 * end / size, 448, 1792) if limited else most),
         )
 
     def _moment(self, k: int) -> float:
@@ -52,21 +54,26 @@ def corners_of(rate: float, service: Time, size: float, others: int | None) -> C
 
     If nobody comes or goes, a job that finds n others takes exactly n + 1 times its size.
     """
-    load, quiet = rate * service.mean(), math.exp(-rate * size)
+    felt = rate * service.sf(0)  # jobs of size 0 delay nobody
+    load, quiet = rate * service.mean(), math.exp(-felt * size)
     outlasts = max(0.0, float(service._mean_above(np.array([size]))[0])) / service.mean()
     found = np.arange(_MOST_ATOMS) if others is None else np.array([others])
     weights = (1 - load) * load**found if others is None else np.ones(1)
     masses = weights * quiet * (outlasts * quiet) ** found
     points, chances = service._atoms
-    shorter = Steps(points[points < size * (1 - 1e-14)], chances[points < size * (1 - 1e-14)])
-    if shorter.points.any():
-        return Corners(_with_whole_visits(rate, shorter, size, found[masses > 1e-13], masses[masses > 1e-13]))
-    ends = Steps(np.array([0, size]), np.array([1, -quiet * service.sf(size * (1 - 1e-14))]))
+    passing = (points > 0) & (points < size * (1 - 1e-14))
+    if passing.any():
+        shorter = Steps(points[passing], chances[passing] / service.sf(0))
+        return Corners(_with_whole_visits(felt, shorter, size, found[masses > 1e-13], masses[masses > 1e-13]))
+    ends = Steps(np.array([0, size]), np.array([service.sf(0), -quiet * service.sf(size * (1 - 1e-14))]))
     at, jumps = service._density_jumps
-    visits = Steps(at[at < size], (jumps * (size - at) * np.exp(-rate * at))[at < size])
+    visits = Steps(at[at < size], (jumps * (size - at) * np.exp(-felt * at))[at < size])
     one_leaves = weights * found * quiet * (outlasts * quiet) ** np.maximum(found - 1, 0) / service.mean()
     by_arrival = convolve_steps(Steps.merged((found + 1) * size, rate * (found + 1) * masses), pooled([ends, visits]))
-    by_departure = convolve_steps(Steps.merged(found * size, one_leaves), ends)
+    # A job that leaves may be replaced at about that moment by one that stays to the end.
+    half = SizeGrid(service, size / 2, size - service._kinks[service._kinks < size])
+    relay = 2 * rate * quiet * half.integral(half.above * service.sf(size - half.sizes))[-1, -1]
+    by_departure = convolve_steps(Steps.merged(found * size, one_leaves), pooled([ends, Steps.merged([size], [relay])]))
     return Corners(pooled([Steps.merged((found + 1) * size, masses)]), pooled([by_arrival, by_departure]))
 
 
@@ -99,8 +106,9 @@ def sojourn_of_any_size(rate: float, service: Time, others: int | None) -> Time:
         levels = (others or 0) + 60 + (math.ceil(-40 / math.log(load)) if load else 0)
         if levels <= _MOST_LEVELS:
             return _tagged_chain(rate, service.rate, levels, others)
-    if is_discrete(service) and len(service._atoms.points) <= FEW_SIZES and not service.cdf(0):
-        parts = [SojournOfSize(rate, service, size, others) for size in service._atoms.points.tolist()]
+    if is_discrete(service) and len(service._atoms.points) <= FEW_SIZES:
+        sizes = service._atoms.points.tolist()
+        parts = [SojournOfSize(rate, service, size, others) if size else NO_TIME for size in sizes]
         return parts[0] if len(parts) == 1 else TimeMixture(service._atoms.sizes, parts)
     families = Families(rate, service, _SMOOTH_TERMS, 1e-9)
 

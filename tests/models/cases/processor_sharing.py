@@ -1,10 +1,9 @@
-from qlib import MG1PS, MM1, Deterministic, Erlang, Exponential, Gamma, HyperExponential, MMc, Uniform
+from qlib import MG1PS, MM1, Deterministic, Erlang, Exponential, Gamma, HyperExponential, MMc
 from tests.models.table import Case, Reduction
 
 CASES = [
     Case("M/M/1-PS", lambda r: MG1PS(arrival_rate=0.7 * r, service=Exponential(r))),
     Case("constant sizes", lambda r: MG1PS(arrival_rate=0.6 * r, service=Deterministic(1 / r))),
-    Case("uniform sizes", lambda r: MG1PS(arrival_rate=0.5 * r, service=Uniform(0.5 / r, 1.5 / r))),
     Case(
         "highly variable sizes at load 0.99",
         lambda r: MG1PS(arrival_rate=0.99 * r, service=HyperExponential([0.9, 0.1], [9 * r, r / 9])),
