@@ -13,6 +13,7 @@ from ..numerics.arrays import Array
 from ..numerics.frozen import Frozen
 from .atomic import AtomicTime
 from .continuous import LogNormal, Pareto, Uniform, Weibull
+from .exponential_mixtures import Lomax
 from .gamma import Exponential, Gamma
 from .time import Time
 
@@ -76,6 +77,8 @@ def _own_equivalent(frozen: Any) -> Time | None:
             return Weibull(shape, scale)
         case "pareto":
             return Pareto(shape, scale)
+        case "lomax":
+            return Lomax(shape, scale)
     return None
 
 

@@ -75,6 +75,13 @@ def test_far_tails_follow_the_second_order_expansion(service, t):
         assert law.sf(t) - subexponential_tail(model, t) == pytest.approx(rest * slope, rel=0.01, abs=0)
 
 
+def test_a_very_long_tail_keeps_falling_and_keeps_its_density():
+    model = MG1(arrival_rate=0.7 / 21, service=Pareto(1.05, 1))
+    t = 1e12 * np.array([0.99, 1, 1.01])
+    assert model.wait.pdf(t[1]) == pytest.approx(-np.gradient(model.wait.sf(t), t)[1], rel=1e-3, abs=0)
+    assert model.wait.sf(1e200) == pytest.approx(subexponential_tail(model, 1e200), rel=1e-8, abs=0)
+
+
 def test_an_atom_at_zero_only_thins_the_arrivals():
     thinned = MG1(arrival_rate=1.6, service=GammaParetoMixture(1.5, 1, weight=0.5))
     plain, t = MG1(arrival_rate=0.8, service=SquareRootMixture(1)), [0, 1, 1e20]

@@ -113,8 +113,9 @@ def test_missing_moments_are_infinite():
     assert queue.served_in_busy_period().var() == math.inf
     assert queue.busy_period.mean() == pytest.approx(30)
     assert queue.wait.sf(1e9) == pytest.approx(9 * queue.service.residual().sf(1e9), rel=1e-4)
+    assert queue.wait.isf(1e-13) == pytest.approx(queue.service.residual().isf(1e-13 / 9), rel=1e-6)
     with pytest.raises(ValueError, match="no reliable quantile"):
-        queue.wait.isf(1e-13)
+        queue.interdeparture.isf(1e-13)
 
 
 @pytest.mark.parametrize("samples", [[0.5], [1.0, 2.0, 2.0, 7.0], [1.0, math.sqrt(2), math.pi]])

@@ -31,7 +31,7 @@ from qlib import (
 from qlib.probability.combinations import TimeMixture, sum_of_times
 from qlib.probability.counts import PoissonCount, TabulatedCount
 from qlib.probability.erlang_mixture import ErlangMixture
-from qlib.probability.inputs import time_law
+from qlib.probability.inputs import ScipyTime, time_law
 from qlib.probability.phase_type import AbsorptionTime
 from qlib.probability.time import Steps
 from qlib.probability.transform import TransformTime
@@ -66,7 +66,7 @@ INPUTS = [law for law, _ in WITH_SCIPY_TWIN] + [
 DERIVED = [
     time_law("service", stats.triang(0.3, loc=1, scale=2)),
     time_law("service", stats.beta(0.7, 2)),
-    time_law("service", stats.lomax(3.5)),
+    ScipyTime(stats.lomax(3.5)),
     Uniform(2, 4).residual(),
     Weibull(0.5, 0.5).residual(),
     Empirical([0.5, 1, 1, 4.25]).residual(),
@@ -191,7 +191,7 @@ def test_poisson_count_keeps_relative_accuracy_far_out():
 def test_missing_moments_are_infinite():
     assert Pareto(1, 1).mean() == Pareto(1, 1).var() == Pareto(2, 1).scv() == math.inf
     assert Pareto(2, 1).residual().mean() == math.inf
-    lomax = time_law("service", stats.lomax(2.5))
+    lomax = ScipyTime(stats.lomax(2.5))
     assert lomax.moment(2) == pytest.approx(8 / 3)
     assert lomax.moment(3) == lomax.moment(6) == math.inf
 

@@ -105,7 +105,8 @@ class _FarTail(_Refined):
 
     def _either(self, t: Array, density: bool) -> Array:
         values = self._inverted.sf(np.minimum(t, _ASYMPTOTIC * self._scale))
-        far = values < _FAR
+        # A very long tail can be large where its density is already tiny.
+        far = (values < _FAR) | (t > (100 if density else _ASYMPTOTIC) * self._scale)
         if density:
             values[~far] = self._inverted.pdf(t[~far])
         if far.any():
@@ -149,7 +150,8 @@ class _RenewalWait(_FarTail):
         within = t < _ASYMPTOTIC * self._service.mean()
         values = np.empty(len(t))
         values[within] = abs(self._solution(t[within], slope=density))
-        values[~within] = self._source(t[~within], density) / (1 - self._load)
+        stop = 1 - self._load * (1 - self._service.residual().sf(t[~within]))
+        values[~within] = self._source(t[~within], density) / stop * ((1 - self._load) / stop if density else 1)
         return values
 
     def _plus(self, other: Time) -> Time | None:

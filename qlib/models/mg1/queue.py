@@ -79,7 +79,9 @@ class MG1(PoissonFed):
 
     A customer who finds the system empty is served by the law ``first_service``, if one is given. Nothing is fitted.
     Moments and counts are exact. Times are exact for phase-type service, and otherwise come from transforms, to about
-    1e-9. The busy period of measured service times that share no common unit is good to about 1e-5.
+    1e-9. The busy period of measured service times that share no common unit is good to about 1e-5. With Pareto,
+    lognormal or Weibull service, or a mixture of exponentials such as Lomax, the wait and sojourn keep about six
+    significant digits far out in their tails.
 
     >>> from qlib import Deterministic, LogNormal
     >>> round(MG1(arrival_rate=0.8, service=Deterministic(1)).wait.mean(), 6)
