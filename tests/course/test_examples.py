@@ -15,7 +15,11 @@ MODULES = [
     for path in sorted((ROOT / "qlib").rglob("*.py"))
     if ">>> " in path.read_text("utf-8")
 ]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "book/guide").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted((ROOT / "book/guide").glob("*.md")),
+    *sorted((ROOT / "book/appendix").glob("*.md")),
+]
 
 
 @pytest.fixture(autouse=True)
