@@ -61,6 +61,7 @@ from .models.mg1_variants.batches import FeedbackMG1 as FeedbackMG1
 from .models.mg1_variants.bulk import BulkServiceMG1 as BulkServiceMG1
 from .models.mg1_variants.finite import MG1K as MG1K
 from .models.mg1_variants.finite import FiniteSourceMG1 as FiniteSourceMG1
+from .models.modulated_service import ModulatedService as ModulatedService
 from .models.multiserver.general import GGc as GGc
 from .models.multiserver.general import MGc as MGc
 from .models.multiserver.infinite import MGInf as MGInf
@@ -79,6 +80,7 @@ from .models.renewal import Renewal as Renewal
 from .models.renewal import poisson_count as poisson_count
 from .models.retrial.multiserver import RetrialMMc as RetrialMMc
 from .models.retrial.single import RetrialMG1 as RetrialMG1
+from .models.semi_markov import SMPM1 as SMPM1
 from .models.tail_equivalence.queues import MG1FB as MG1FB
 from .models.tail_equivalence.queues import MG1SRPT as MG1SRPT
 from .models.tail_equivalence.queues import tail_approximation as tail_approximation

@@ -56,24 +56,24 @@ def evolve(up: Array, down: Array, law: Array, t: float) -> Array:
 
 
 @cache
-def _pade_factors() -> list[tuple[complex, complex]]:
+def pade_factors(count: int) -> list[tuple[complex, complex]]:
     """Return each pole p and weight w for which exp(x) is nearly the product of the w + (1 - w) / (1 - x / p).
 
     This is Padé's approximant with one more pole than zeros, which like exp(x) vanishes as x goes to minus infinity.
     """
 
     def roots(degree: int) -> Array:
-        terms = [math.comb(degree, j) / math.perm(2 * _POLES - 1, j) for j in range(degree + 1)]
+        terms = [math.comb(degree, j) / math.perm(2 * count - 1, j) for j in range(degree + 1)]
         return np.array(sorted(np.roots(terms[::-1]), key=lambda root: root.imag))
 
-    poles = -roots(_POLES)[::-1]
-    return list(zip(poles, poles / np.insert(roots(_POLES - 1), _POLES // 2, np.inf), strict=True))
+    poles = -roots(count)[::-1]
+    return list(zip(poles, poles / np.insert(roots(count - 1), count // 2, np.inf), strict=True))
 
 
 def _pade_step(up: Array, down: Array, law: Array) -> Array:
     """Return the law one unit of time later, by one tridiagonal solve for each pole."""
     leaving, masses = _leaving(up, down), law + (1e-100 + 0j)  # subnormal numbers are slow
-    for pole, weight in _pade_factors():
+    for pole, weight in pade_factors(_POLES):
         solved = linalg.lapack.zgtsv(-up + 0j, pole + leaving, -down + 0j, masses)[3]
         masses = weight * masses + (1 - weight) * pole * solved
     return masses.real / masses.real.sum()

@@ -1,0 +1,1 @@
+"""Processor sharing in a random environment (Núñez Queija, chapter 4)."""
