@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -21,6 +21,20 @@ MOST_STATES = 2_000_000
 _MOST_PRODUCTS = 4e10  # about a minute of stepping
 _STEP_OVERHEAD = 20_000  # what a step costs however small the chain, in multiplications
 _SPENT = 1e-13
+
+
+class Chain(Protocol):
+    """What ``TaggedTime`` needs of an absorbing chain. ``masses`` is the probability that each entry stands for."""
+
+    @property
+    def size(self) -> float: ...
+    @property
+    def error(self) -> float: ...
+    @property
+    def initial(self) -> Array: ...
+    @property
+    def masses(self) -> Array: ...
+    def uniformized(self) -> tuple[float, Any, Array]: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +78,10 @@ class TaggedChain:
         law = np.zeros(int(self.size))
         law[self._first + self._joining] = np.outer(self.found / self.found.sum(), self.entry)
         return law
+
+    @property
+    def masses(self) -> Array:
+        return np.ones(int(self.size))
 
     def _moves(self) -> Iterator[tuple[Array, Array]]:
         """Yield, for each kind of event, its rate in every state and where it leads."""
@@ -113,8 +131,9 @@ class TaggedChain:
 class _Ticks(SequenceCount):
     """The steps until a chain is absorbed, taken on demand. Once nearly all mass is gone, the rest is geometric."""
 
-    def __init__(self, initial: Array, step: Any, exits: Array, what: str) -> None:
-        self._law, self._step, self._what = initial, step, what
+    def __init__(self, chain: Chain, step: Any, exits: Array, what: str) -> None:
+        self._law, self._worth, self._step, self._what = chain.initial, chain.masses, step, what
+        self._spent = max(_SPENT, chain.error / 10)
         self._last_states = np.flatnonzero(exits)
         self._exits = exits[self._last_states]
         self._ending, self._left = [0.0], [1.0]
@@ -128,12 +147,12 @@ class _Ticks(SequenceCount):
 
     def _advance(self, size: float) -> None:
         most = _MOST_PRODUCTS / (self._step.nnz + _STEP_OVERHEAD)
-        while len(self._left) < size and self._left[-1] > _SPENT:
+        while len(self._left) < size and self._left[-1] > self._spent:
             if len(self._left) > most:
                 raise TooLargeError(self._what, most, "steps")
-            self._ending.append(float(self._law[self._last_states] @ self._exits))
-            self._law = self._step @ self._law
-            self._left.append(float(self._law.sum()))
+            before, self._law = self._law, self._step @ self._law  # first, so that an interrupted step leaves no trace
+            self._ending.append(max(0.0, float(before[self._last_states] @ self._exits)))
+            self._left.append(min(self._left[-1], float(self._law @ self._worth)))
 
     @property
     def _ratio(self) -> float:
@@ -160,7 +179,7 @@ class TaggedTime(ErlangMixture):
 
     _atoms, _support = Steps(), (0.0, math.inf)
 
-    def __init__(self, what: str, mean: float, build: Callable[[], TaggedChain | None]) -> None:
+    def __init__(self, what: str, mean: float, build: Callable[[], Chain | None]) -> None:
         self._what, self._mean, self._build = what, mean, build
 
     @cached_property
@@ -169,7 +188,7 @@ class TaggedTime(ErlangMixture):
         if chain is None or chain.size > MOST_STATES:
             raise TooLargeError(f"anything but the mean of {self._what}", MOST_STATES)
         rate, step, exits = chain.uniformized()
-        return _Ticks(chain.initial, step, exits, self._what), rate, max(chain.error, _SPENT)
+        return _Ticks(chain, step, exits, self._what), rate, max(chain.error, _SPENT)
 
     @property
     def _stages(self) -> _Ticks:  # type: ignore[override]

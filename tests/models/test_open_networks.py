@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qlib import FiniteTandem, Gamma, Jackson, SimulationWarning, UnstableError, compare, tandem
-from qlib.models.open_networks.sojourn import _tagged_chain
+from qlib.models.open_networks.projection import ProjectedChain
+from qlib.models.open_networks.sojourn import _best_chain
 from qlib.models.tagged import TaggedTime
 from tests.simulation.support import Chain, agrees
 
@@ -86,9 +87,9 @@ MERGE = [[0, 0, 1], [0, 0, 0.5], [0, 0, 0]]
         Jackson(arrival_rates=[0.5, 1, 0], service_rates=[4, 2, 6], routing=MERGE, servers=[1, 2, 1]),
     ],
 )
-def test_the_shortcuts_agree_with_the_tagged_chain(model):
+def test_the_shortcuts_agree_with_the_best_chain(model):
     law, t = model.sojourn, np.array([0, 0.1, 1, 3, 8])
-    tagged = TaggedTime("it", law.mean(), lambda: _tagged_chain(model._visited))
+    tagged = TaggedTime("it", law.mean(), lambda: _best_chain(model._visited))
     assert not isinstance(law, TaggedTime)
     assert_allclose(tagged.sf(t), law.sf(t), atol=1e-8)
     assert_allclose([tagged.var(), tagged.moment(3), tagged.lst(1)], [law.var(), law.moment(3), law.lst(1)], rtol=1e-7)
@@ -125,6 +126,36 @@ def test_a_long_line_of_equal_stations_is_erlang_in_its_far_tail():
     line = tandem(arrival_rate=0.999, service_rates=[1] * 40)
     assert line.sojourn.sf(2e5) == pytest.approx(Gamma(40, 0.001).sf(2e5), rel=1e-8, abs=0)
     assert line.number.mean() == pytest.approx(40 * 999)
+
+
+def projected_sojourn(model, fineness):
+    part = model._visited
+    chain = ProjectedChain(part.stations, part.arrival_rates, part.routing, part.servers, fineness)
+    return TaggedTime("the sojourn", math.nan, lambda: chain)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        Jackson(arrival_rates=[1], service_rates=[2.2], routing=[[0.5]]),
+        Jackson(arrival_rates=[1, 0.1], service_rates=[2, 3], routing=[[0.2, 0.6], [0.5, 0.1]], servers=[2, 1]),
+        Jackson(arrival_rates=[1, 0], service_rates=[3, 1], routing=[[0, 0.5], [1, 0]], servers=[1, math.inf]),
+        tandem(arrival_rate=0.8, service_rates=[1, 1.1, 1.2]),
+    ],
+)
+def test_the_projected_chain_matches_the_exact_methods(model):
+    t = model.sojourn.mean() * np.array([0.1, 1, 3])
+    assert_allclose(projected_sojourn(model, 6).sf(t), model.sojourn.sf(t), atol=2e-6)
+    assert_allclose(projected_sojourn(model, 4).sf(t), model.sojourn.sf(t), atol=3e-5)
+
+
+def test_three_busy_stations_with_overtaking():
+    routing = [[0, 1, 0], [0, 0, 0.4], [0, 1, 0]]
+    clinic = Jackson(arrival_rates=[6, 0, 0], service_rates=[10, 3, 5], routing=routing, servers=[1, 4, 1])
+    agrees(clinic.simulate(customers=300_000, seed=1).sojourn.sf(4), clinic.sojourn.sf(4))
+    assert clinic.sojourn.cdf(1) + clinic.sojourn.sf(1) == pytest.approx(1)
+    rough = projected_sojourn(clinic, 2)
+    assert rough._stages.mean() / rough._rate == pytest.approx(clinic.sojourn.mean(), rel=1e-6)
 
 
 def test_a_chain_that_is_too_large_leaves_the_mean():

@@ -165,8 +165,9 @@ class Jackson(network.QueueingNetwork):
         """The time from entering the network to leaving it.
 
         Its mean is always available, and so is its law if nobody can be overtaken or there is just one server.
-        Otherwise a tagged customer is followed through a chain of at most two million states, which is enough for
-        two stations at loads of 0.88 or three of 0.65. Probabilities are then right to 1e-7 or better, absolutely.
+        Otherwise a tagged customer is followed through a Markov chain. That reaches loads of 0.97 with two stations,
+        0.95 with three and 0.8 with four. Probabilities are then right to about 1e-9, absolutely, at light loads, and
+        to about 1e-5 at the heaviest, where the far tail or a variance can take a minute.
         """
         return sojourn_law(self._visited, self.number.mean() / self.throughput)
 

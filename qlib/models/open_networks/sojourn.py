@@ -18,10 +18,13 @@ from ...probability.transform import TransformTime
 from ...simulation.systems import reachable
 from ..birth_death import MMc, MMInf
 from ..network import exit_shares
-from ..tagged import MOST_STATES, TaggedChain, TaggedTime
+from ..tagged import MOST_STATES, Chain, TaggedChain, TaggedTime
+from .projection import ProjectedChain
 
 # The probability to leave out of the chain, and the most states that so much accuracy is worth.
-_CUTS = ((1e-12, 100_000), (1e-10, 300_000), (1e-8, MOST_STATES))
+_CUTS, _LAST_CUT = ((1e-12, 100_000), (1e-10, 300_000)), (1e-8, MOST_STATES)
+# The same for the fineness of a projected chain.
+_PROJECTIONS = ((6, 60_000), (5, 100_000), (4, 400_000))
 _MOST_FEEDBACK = 0.9995
 
 
@@ -75,7 +78,7 @@ def sojourn_law(network: Visited, mean: float) -> Time:
         return _independent_visits(network)
     if network.servers.tolist() == [1] and network.routing[0, 0] <= _MOST_FEEDBACK:
         return _feedback(network.arrival_rates[0], network.stations[0].service_rate, network.routing[0, 0], mean)
-    return TaggedTime("the sojourn in this network", mean, lambda: _tagged_chain(network))
+    return TaggedTime("the sojourn in this network", mean, lambda: _best_chain(network))
 
 
 def _independent_visits(network: Visited) -> Time:
@@ -117,13 +120,23 @@ def _feedback(arrival_rate: float, service_rate: float, again: float, mean: floa
     )
 
 
-def _tagged_chain(network: Visited) -> TaggedChain | None:
+def _best_chain(network: Visited) -> Chain | None:
+    if chain := _tagged_chain(network, *_CUTS):
+        return chain
+    for fineness, limit in _PROJECTIONS:
+        projected = ProjectedChain(network.stations, network.arrival_rates, network.routing, network.servers, fineness)
+        if projected.size <= limit:
+            return projected
+    return _tagged_chain(network, _LAST_CUT)
+
+
+def _tagged_chain(network: Visited, *cuts: tuple[float, int]) -> TaggedChain | None:
     """Keep the likeliest counts: those for which the product of the P(N_i >= n_i) is above a bound.
 
     Minus the logarithm of each factor is at most an exponential variable, so a gamma tail bounds what is left out.
     """
     numbers = [station.number for station in network.stations]
-    for error, limit in _CUTS:
+    for error, limit in cuts:
         budget = special.gammainccinv(len(numbers), error)
         tops = [number.isf(math.exp(-budget)) for number in numbers]
         if max(tops) > limit:
