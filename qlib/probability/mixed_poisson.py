@@ -82,6 +82,8 @@ class MixedPoissonCount(FactorialMomentCount):
         return self._mix(poisson_pmf, n, 0)
 
     def _sf(self, n: Array) -> Array:
+        if len(n) > 64 and (np.diff(n) == 1).all():  # terms are far cheaper than tails, so add them up from the end
+            return np.cumsum(np.append(self._sf(n[-1:]), self._pmf(n[:0:-1])))[::-1]
         return self._mix(lambda counts, means: special.gammainc(counts + 1, means), n, 1)
 
     def _factorial_moment(self, k: int) -> float:

@@ -4,11 +4,13 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from ..numerics.arrays import Array, Function, in_blocks
 from ..numerics.panels import gauss_rule
 from .atomic import AtomicTime, Deterministic
+from .continuous import Weibull
 from .gamma import Gamma, GammaFamily
 from .phase_type import AbsorptionTime
 from .renewal import HAIR, RenewalFunction, exact_epochs, jumps_among_slopes, lattice_of, total_up_to
@@ -128,15 +130,31 @@ class _Cells:
         """Return the mean number of renewals up to each time, without the jumps that have a fixed age."""
         return self._mean_count(t) - total_up_to(self._jumps, t)
 
+    @cached_property
+    def _stand_ins(self) -> tuple[Array, Array] | None:
+        """Far fewer ages than edges, and weights that interpolate between them, where tails are costly but smooth."""
+        if not isinstance(self.gap, GammaFamily | Weibull) or self.gap.scv() < 0.1 or len(self.edges) < _CELLS:
+            return None
+        ages, steps = self.edges[1:], np.diff(self.density, append=0)
+        place = np.log2(ages / ages[0])
+        panel, nodes = place.astype(int), chebyshev.chebpts2(14)
+        terms = steps[:, None] * chebyshev.chebvander(2 * (place - panel) - 1, len(nodes) - 1)
+        sums = np.column_stack([np.bincount(panel, column) for column in terms.T])
+        weights = sums @ np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1))
+        points = ages[0] * 2 ** np.add.outer(np.arange(len(sums)), (1 + nodes) / 2)
+        return np.append(self.edges[0], points), np.append(self.density[0], weights)
+
     def integral(self, above: Function, at: Function, x: Array) -> Array:
         """Add up ``at(x + age)`` over the renewals, given its integral from there on, ``above``."""
+        ages, weights = self._stand_ins or (self.edges, None)
 
         def block(points: Array) -> Array:
-            values = above(np.add.outer(points, self.edges).ravel()).reshape(len(points), -1)
+            values = above(np.add.outer(points, ages).ravel()).reshape(len(points), -1)
+            spread = -np.diff(values) @ self.density if weights is None else (values - values[:, :1]) @ weights
             fixed = at(np.add.outer(points, self.fixed.points + self.t * (HAIR - 1)))
-            return -np.diff(values) @ self.density + fixed @ self.fixed.sizes
+            return spread + fixed @ self.fixed.sizes
 
-        return in_blocks(block, x, 16 * len(self.edges))
+        return in_blocks(block, x, 16 * len(ages))
 
 
 class _Age(Time):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special
+from scipy import integrate, special
 
 from qlib import (
     MG1,
@@ -12,6 +12,7 @@ from qlib import (
     Empirical,
     Erlang,
     Exponential,
+    Gamma,
     LogNormal,
     NPolicy,
     UnstableError,
@@ -72,11 +73,29 @@ def test_the_wait_under_a_threshold_matches_a_markov_chain(threshold, returning)
     assert_allclose([model.wait.moment(k) for k in (1, 2, 3)], [expected.moment(k) for k in (1, 2, 3)], rtol=1e-9)
 
 
-def test_constant_vacations_leave_only_the_mean_wait():
-    model = NPolicy(**FURNACE, threshold=3, vacation=Deterministic(2))
-    assert model.wait.mean() == pytest.approx(model.replace(vacation=Erlang(10**8, 5e7)).queue.mean() / 0.6)
-    with pytest.raises(NotImplementedError, match=r"simulate\(\)"):
-        model.wait.sf(1)
+def test_constant_vacations_are_the_limit_of_steady_ones():
+    model, t = NPolicy(**FURNACE, threshold=3, vacation=Deterministic(2)), [0.5, 3, 9]
+    steady = model.replace(vacation=Erlang(10**6, 5e5))
+    assert model.wait.mean() == pytest.approx(model.queue.mean() / 0.6)
+    assert_allclose(model.wait.sf(t), steady.wait.sf(t), atol=2e-6)
+
+
+@pytest.mark.parametrize("vacation", [Exponential(1), Deterministic(2), Empirical([1, 3])])
+def test_every_jump_in_the_density_of_the_wait_is_listed(vacation):
+    wait = NPolicy(arrival_rate=0.5, service=Deterministic(1), threshold=3, vacation=vacation).wait
+    t, step = np.arange(1.0, 7), 2e-3
+    slopes = (2 * wait.sf(t) - wait.sf(t - step) - wait.sf(t + step)) / step
+    points, sizes = wait._density_jumps
+    assert_allclose(np.isclose(t[:, None], points) @ sizes, slopes, atol=1e-3)
+
+
+def test_the_work_at_the_switch_on_for_a_density_with_a_pole():
+    """Gamma sums are gamma, so the chance that exactly n + 1 starters bring more than x is one integral."""
+    law, level, x = Gamma(0.5, 0.5), 3, 4.5
+    sums = [Gamma(0.5 * n, 0.5) for n in range(1, 40)]
+    later = integrate.quad(lambda y: sum(each.pdf(y) for each in sums) * law.sf(x - y), 0, level)[0]
+    work = DPolicy(arrival_rate=0.7, service=law, level=level)._solution._starters_work
+    assert work.sf(x) == pytest.approx(law.sf(x) + later, abs=1e-6)
 
 
 @pytest.mark.parametrize("level", [0.3, 4, 40])

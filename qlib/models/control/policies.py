@@ -50,8 +50,7 @@ class NPolicy(_Policy):
     """M/G/1 whose server is switched on when ``threshold`` customers are present. Exact (Medhi 6.4.5, 8.3.9).
 
     A ``setup`` follows each switch-on, and belongs to ``busy_period`` but not to ``utilization``. With a ``vacation``
-    the server looks at the line only as each vacation ends (Medhi's problem 8.6). Accuracy is as for ``MG1``. If the
-    threshold is above 1 and the vacation has atoms, as a constant one does, the wait and sojourn have only their means.
+    the server looks at the line only as each vacation ends (Medhi's problem 8.6). Accuracy is as for ``MG1``.
 
     >>> from qlib import Erlang
     >>> furnace = NPolicy(arrival_rate=0.6, service=Erlang(2, 2), threshold=5)

@@ -12,12 +12,13 @@ import numpy as np
 
 from ...numerics.arrays import Array
 from ...numerics.series import Series
+from ...probability.atomic import AtomicTime
 from ...probability.batches import Discrete
-from ...probability.combinations import ExcessCount, TimeMixture
+from ...probability.combinations import TimeMixture
 from ...probability.gamma import Exponential
 from ...probability.inverted import InvertedTime, reach_of
-from ...probability.steps import Corners, scaled
-from ...probability.time import Time
+from ...probability.steps import Corners, convolve_steps, pooled, scaled
+from ...probability.time import Steps, Time
 from ...probability.time_sums import NO_TIME, random_sum_of_times
 from ..vacations.absence import Absence, interrupted
 
@@ -63,7 +64,7 @@ def wait_for_threshold(rate: float, service: Time, threshold: int) -> Time:
 
 
 def wait_for_return(absence: Absence, service: Time) -> Time:
-    """The same when the threshold is tested only as each vacation ends. The vacation must have no atoms.
+    """The same when the threshold is tested only as each vacation ends.
 
     First every arrival is treated as if its own vacation were the last. The excess is then taken off for the vacations
     that end short of the threshold, which is a finite sum, and so one coefficient of a generating function.
@@ -73,7 +74,7 @@ def wait_for_return(absence: Absence, service: Time) -> Time:
     def lst(s: Array) -> Array:
         def short_of_threshold(s: Array, z: Array) -> Array:
             x = rate * interrupted(service, s[:, 0])[:, None]
-            before, after = absence.ended_by(rate * (1 - z) + z * x), absence.ended_by(rate * (1 - z) + s)
+            before, after = absence.ended_or_marked(z * (1 - x / rate)), absence.ended_or_marked(z, s)
             return z * z * (after - before) / ((s - z * x) * before * (1 - z) * after)
 
         served, away = interrupted(service, s), absence.ended_by(s)
@@ -81,14 +82,31 @@ def wait_for_return(absence: Absence, service: Time) -> Time:
         as_if_last = earlier * (away - absence.ended_by(rate * served)) / (s - rate * served)
         return rate * (as_if_last - away * absence.coefficient(short_of_threshold, s)) / starters.mean()
 
-    all_but_last = random_sum_of_times(ExcessCount(starters, 1), service)
+    # Each term takes dozens of values of the vacation's transform, which for most laws is an integral.
+    cheap = absence.vacation._phase_type() or isinstance(absence.vacation, AtomicTime)
+    most_terms = 7168 if cheap else 1792
     return InvertedTime(
         moment=partial(_moment_with_vacations, absence, service),
         lst=lst,
-        corners=Corners(jumps=scaled(all_but_last._atoms, rate / starters.mean())),
-        terms=lambda _: (0, 7168),
+        corners=Corners(jumps=_density_jumps(absence, service)),
+        terms=lambda _: (0, most_terms),
         scale=starters.mean() / rate,
     )
+
+
+def _density_jumps(absence: Absence, service: Time) -> Steps:
+    """Let the instant of an arrival run through the absence. Its wait falls steadily, in stretches, and the density
+    steps up where a stretch is sure to end and down where one is sure to begin.
+
+    One begins with the absence, and one ends with it. A vacation that ends one short of the threshold does both.
+    """
+    others, vacation = absence.threshold - 1, absence.vacation
+    one_short = scaled(services(others, service)._atoms, absence.visits[-1])
+    ends = [random_sum_of_times(absence.starters, service)._atoms, one_short]
+    beginnings = [convolve_steps(one_short, vacation._atoms)]
+    if vacation._atoms.points.any():
+        beginnings.append(Absence(absence.rate, vacation, others).length._atoms)
+    return scaled(pooled([*ends, *(scaled(steps, -1) for steps in beginnings)]), absence.rate / absence.starters.mean())
 
 
 def _moment_with_vacations(absence: Absence, service: Time, k: int) -> float:

@@ -16,7 +16,6 @@ from ...probability.delays import delayed, tilted
 from ...probability.gamma import Erlang
 from ...probability.time import Time
 from ...probability.time_sums import NO_TIME, add_times, random_sum_of_times
-from ..means import MeanOnly
 from ..mg1.queue import MG1
 from ..vacations.absence import Absence
 from .starters import wait_for_return, wait_for_threshold
@@ -96,10 +95,10 @@ class Threshold(Switched):
     def workload(self) -> Time:
         return delayed(self.plain.workload, random_sum_of_times(self._kept_waiting, self.service))
 
-    def _starters_wait(self) -> Time | None:
+    def _starters_wait(self) -> Time:
         if self._absence is None:
             return tilted(wait_for_threshold(self.rate, self.service, self._model.threshold))
-        return None if self._absence.vacation._atoms.points.any() else wait_for_return(self._absence, self.service)
+        return wait_for_return(self._absence, self.service)
 
     @cached_property
     def _starters_work(self) -> Time:
@@ -115,8 +114,7 @@ class Threshold(Switched):
             if setting_up:  # the wait now runs out like one vacation, of which the setup is the second part
                 weights, parts = [off, setting_up], [*parts, delayed(self.plain.wait, self._setup.residual())]
             return TimeMixture(weights, parts)
-        if (starter := self._starters_wait()) is None:
-            return MeanOnly.of(self._model, "wait", self.queue.mean() / self.rate)
+        starter = self._starters_wait()
         behind_starters = delayed(self.plain._positive_wait, random_sum_of_times(self._while_off, self.service))
         weights, parts = [off * (1 - load), off * load], [delayed(starter, self._setup), behind_starters]
         if setting_up:
@@ -126,8 +124,6 @@ class Threshold(Switched):
 
     @cached_property
     def sojourn(self) -> Time:
-        if isinstance(self.wait, MeanOnly):
-            return MeanOnly.of(self._model, "sojourn", self.wait.mean() + self.service.mean())
         return delayed(self.wait, self.service)
 
     @cached_property

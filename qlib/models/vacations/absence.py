@@ -12,7 +12,7 @@ from ...numerics.arguments import state_count
 from ...numerics.arrays import Array, Function, in_blocks
 from ...numerics.recurrences import renewal_sequence, trimmed
 from ...numerics.series import Series
-from ...numerics.special import moment_from_factorial
+from ...numerics.special import moment_from_factorial, poisson_pmf
 from ...numerics.uniformization import poisson_window
 from ...probability.atomic import AtomicTime
 from ...probability.combinations import sum_of_counts
@@ -25,7 +25,7 @@ from ...probability.steps import AT_ZERO, Corners, scaled
 from ...probability.time import Steps, Time
 from ...probability.time_sums import small_phase_type
 
-_LARGEST_THRESHOLD, _MOST_VACATIONS, _MOST_ATOMS = 20_000, 200, 2_000_000
+_LARGEST_THRESHOLD, _MOST_VACATIONS, _MOST_ATOMS, _FEW_TERMS = 20_000, 200, 2_000_000, 50
 
 
 def interrupted(law: Time, s: Array) -> Array:
@@ -90,6 +90,21 @@ class Absence:
     def ended_by(self, s: Array) -> Array:
         """``interrupted`` for a vacation, at an array of any shape."""
         return interrupted(self.vacation, s.ravel()).reshape(s.shape)
+
+    def ended_or_marked(self, z: Array, s: Array | None = None) -> Array:
+        """Return ``ended_by(s + rate (1 - z))`` for a column of s, or anything that agrees with it up to z^threshold.
+
+        A low threshold needs so few terms of the series in z that they cost less than the transform.
+        """
+        counts = np.arange(self.threshold + 1)
+        if self.threshold > _FEW_TERMS or not (s is None or isinstance(self.vacation, AtomicTime)):
+            return self.ended_by(self.rate * (1 - z) + (0 if s is None else s))
+        if s is None:
+            return self.arrivals.sf(0) - z * np.polynomial.polynomial.polyval(z, self.arrivals.pmf(counts[1:]))
+        points, masses = self.vacation._atoms
+        joint = masses[:, None] * poisson_pmf(counts, self.rate * points[:, None])
+        terms = np.vstack([np.exp(-rows * points) @ joint for rows in np.array_split(s, len(s) // 256 + 1)])
+        return self.arrivals.sf(0) + (joint[:, 0].sum() - terms[:, :1]) - terms[:, 1:] @ z ** counts[1:, None]
 
     def discounted(self, masses: Array, order: int, size: int) -> Array:
         """Given P(j arrivals in a time), return the coefficient of s^order in E[exp(-s time); j arrivals]."""
