@@ -29,7 +29,11 @@ from .multiserver.general import GGc, MGc
 from .multiserver.infinite import MGInf
 from .multiserver.renewal_input import GM1, GMc
 from .processor_sharing import MG1PS
+from .retrial.multiserver import RetrialMMc
+from .retrial.single import RetrialMG1
 from .tail_equivalence.queues import MG1FB, MG1SRPT
+from .vacations.queue import VacationMG1
+from .vacations.renewal import VacationGG1
 
 Features = dict[str, Any]
 
@@ -77,6 +81,10 @@ _ROWS = (
     _Row(GGc, "G", "G"),
     _Row(MAPPH1, "MAP", "PH"),
     _Row(MAPG1, "BMAP", "G"),
+    _Row(VacationMG1, "M", "G", only_if=lambda features: "discipline" not in features),
+    _Row(VacationGG1, "G", "G"),
+    _Row(RetrialMMc, "M", "M"),
+    _Row(RetrialMG1, "M", "G"),
 )
 
 # What each letter allows of a law. All of them are special cases of G.
@@ -97,6 +105,8 @@ _IN_WORDS = {
     "batch": "batch arrivals",
     "min_batch": "bulk service",
     "patience_rate": "impatient customers",
+    "vacation": "vacations",
+    "retrial_rate": "retrials",
     "discipline": "a discipline other than first come, first served",
 }
 
@@ -152,6 +162,7 @@ def _features(parts: Notation, keywords: _Keywords) -> Features:
     if capacity < min(servers, population):
         raise arguments.refusal("capacity", capacity, f"be {servers} or more, as it counts the customers in service")
     features: Features = {"servers": servers}
+    features |= {name: value for name in ("vacation", "retrial_rate") if (value := keywords.take(name)) is not None}
     if capacity < population:
         features["capacity"] = capacity
     if population < math.inf:
@@ -281,7 +292,8 @@ def kendall(notation: str, **parameters: Any) -> Any:
     MAP, MMPP and BMAP take a process as ``arrivals``.
     ``M^X`` or ``M[X]`` arrivals come in a ``batch``, at ``batch_rate``. ``M(a,b)`` serves from a to b together. ``+M``
     adds a ``patience_rate``, and ``-PS`` or ``/FCFS`` a discipline. A size written as a letter is passed under that
-    letter, or as ``servers``, ``capacity``, ``population`` or ``phases``. Other keywords go to the model.
+    letter, or as ``servers``, ``capacity``, ``population`` or ``phases``.
+    The keyword ``vacation`` or ``retrial_rate`` picks a model that has it. Other keywords go to the model.
 
     A law that contradicts its letter raises ``ValueError``, and a queue with no model ``NotImplementedError``.
 
@@ -314,6 +326,7 @@ def kendall(notation: str, **parameters: Any) -> Any:
     chosen = {name: derived[name]() for name in names if name in derived}
     chosen |= {name: features[name] for name in names if name in features}
     for name in keywords.unused:
-        if name not in names or name in chosen or name in _IN_WORDS:
+        schedule = name == "discipline" and row.model is VacationMG1  # when the server leaves, not whom it serves next
+        if name not in names or name in chosen or (name in _IN_WORDS and not schedule):
             raise ValueError(f"{notation!r} has no use for {name}=; it is {row.model.__name__}({', '.join(names)})")
     return row.model(**chosen | keywords.unused)

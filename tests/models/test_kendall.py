@@ -103,3 +103,13 @@ def test_names_what_is_wrong(notation, given, message):
 def test_names_what_it_cannot_solve(notation, message):
     with pytest.raises(NotImplementedError, match=message):
         kendall(notation, **RATES)
+
+
+def test_a_keyword_picks_vacations_or_retrials():
+    gated = kendall("M/M/1", **RATES, vacation=MIXED, discipline="gated")
+    assert (type(gated).__name__, gated.vacation, gated.discipline) == ("VacationMG1", MIXED, "gated")
+    assert type(kendall("D/M/1", **RATES, vacation=MIXED)).__name__ == "VacationGG1"
+    assert type(kendall("M/D/1", **RATES, retrial_rate=2)).__name__ == "RetrialMG1"
+    assert kendall("M/M/3", **RATES, retrial_rate=2).retrial_rate == 2
+    with pytest.raises(NotImplementedError, match="several servers and vacations"):
+        kendall("M/M/2", **RATES, vacation=MIXED)
