@@ -3,6 +3,13 @@
 from .checks import Exercise as Exercise
 from .checks import Mistake as Mistake
 from .checks import check as check
+from .data.bursts import fit_mmpp as fit_mmpp
+from .data.fitting import fit as fit
+from .data.fitting import fit_moments as fit_moments
+from .data.log import Log as Log
+from .data.notices import DataWarning as DataWarning
+from .data.reading import read_log as read_log
+from .data.synthetic import synthetic_log as synthetic_log
 from .drawing.diagrams import plot_ladder as plot_ladder
 from .drawing.style import subplots as subplots
 from .models.batch_arrivals import MXM1 as MXM1
@@ -81,6 +88,7 @@ from .models.renewal import poisson_count as poisson_count
 from .models.retrial.multiserver import RetrialMMc as RetrialMMc
 from .models.retrial.single import RetrialMG1 as RetrialMG1
 from .models.semi_markov import SMPM1 as SMPM1
+from .models.staffing import staff as staff
 from .models.tail_equivalence.queues import MG1FB as MG1FB
 from .models.tail_equivalence.queues import MG1SRPT as MG1SRPT
 from .models.tail_equivalence.queues import tail_approximation as tail_approximation

@@ -165,7 +165,11 @@ def _read_delimited(
     start = body.tell()
     # Given no room for them, pandas would take a first row's surplus values for an index.
     first_rows = csv.reader(io.StringIO(body.read(SAMPLE_BYTES).decode(errors="ignore"), None), delimiter=separator)
-    width = max([len(header), *map(len, islice(first_rows, SAMPLE_ROWS))])
+    sample = list(islice(first_rows, SAMPLE_ROWS))
+    width = max([len(header), *map(len, sample)])
+    # A column of plain numbers such as 1830 would pass for years.
+    dated = {place for row in sample for place, cell in enumerate(row) if re.match(r"\s*\d{4}-\d\d-\d\d", cell)}
+    wanted = set(map(simplify, dates))
     body.seek(start)
     try:
         rows = pd.read_csv(
@@ -178,14 +182,14 @@ def _read_delimited(
             skip_blank_lines=False,
             skipinitialspace=True,
             low_memory=False,
-            parse_dates=[place for place, name in enumerate(header) if simplify(name) in map(simplify, dates)],
+            parse_dates=[place for place in dated if place < len(header) and simplify(header[place]) in wanted],
             date_format="ISO8601",
         )
     except pd.errors.ParserError as error:
         raise ValueError(_explain(str(error), header_line)) from None
     line_count = data.count(b"\n", start) + (not data.endswith(b"\n"))
     rows.index = header_line + 1 + _line_offsets(rows, line_count)
-    if (surplus := rows.iloc[:, len(header) :].notna().any(axis=1)).any():
+    if width > len(header) and (surplus := rows.iloc[:, len(header) :].notna().any(axis=1)).any():
         raise ValueError(f"line {surplus.idxmax()} has more values than the header; quote any that holds {separator!r}")
     return Table(_tidy(rows, header, text), separator, guessed_encoding)
 
@@ -249,5 +253,5 @@ def _tidy(rows: pd.DataFrame, header: Sequence[str], text: bool) -> pd.DataFrame
     if text:
         rows = rows.fillna("").astype(str).map(str.strip)
     filled = (rows != "" if text else rows.notna()).any(axis=1)
-    rows = rows.loc[filled, list(named)]
+    rows = (rows if filled.all() else rows[filled])[list(named)]
     return rows.set_axis(list(named.values()), axis=1).rename_axis("line")
