@@ -20,9 +20,11 @@ from ..numerics.uniformization import transient_law
 from .count import Count
 from .counts import SequenceCount
 from .distribution import Seed, seeded
+from .gamma import Exponential
 from .inputs import time_law
 from .paths import SamplePath, markov_walk
 from .phase_type import AbsorptionTime
+from .semi_markov import SemiMarkov
 from .time import Time
 
 
@@ -206,6 +208,29 @@ class MMPP(SingleArrivals):
     @cached_property
     def d1(self) -> Array:  # type: ignore[override]
         return read_only(np.diag(self.rates))
+
+    def to_semi_markov(self) -> SemiMarkov:
+        """Return the semi-Markov process whose arrival times have the same law. There must be two phases.
+
+        The gap after type 0 is exponential with the smaller eigenvalue of -``d0`` for its rate, and that after type 1
+        with the larger. The types are not the phases. Exact; Wu and Takagi (2005), equations (31) to (35).
+
+        >>> MMPP([[-0.05, 0.05], [0.95, -0.95]], [3.75, 28.75]).to_semi_markov().transitions.round(4)
+        array([[0.9878, 0.0122],
+               [0.0321, 0.9679]])
+        """
+        if len(self.rates) != 2:
+            raise ValueError(f"to_semi_markov needs an MMPP with two phases, and this one has {len(self.rates)}")
+        leaving = -self.generator.diagonal()
+        if not leaving.all() or self.rates[0] == self.rates[1]:  # a Poisson process in the long run
+            return SemiMarkov([[0.5, 0.5], [0.5, 0.5]], [Exponential(self.rate)] * 2)
+        ends, flow = self.rates + leaving, self.rates @ leaving[::-1]
+        spread = np.hypot(ends[0] - ends[1], 2 * np.sqrt(leaving.prod()))
+        fast = (ends.sum() + spread) / 2
+        slow = (self.rates.prod() + flow) / fast
+        changes = np.clip(np.array([flow / slow - leaving.sum(), leaving.sum() - flow / fast]) / spread, 0, 1)
+        transitions = [[1 - changes[0], changes[0]], [changes[1], 1 - changes[1]]]
+        return SemiMarkov(transitions, [Exponential(slow), Exponential(fast)])
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
