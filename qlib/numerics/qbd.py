@@ -6,6 +6,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .arrays import Array
 from .errors import ConvergenceError, UnstableError
@@ -30,9 +31,31 @@ def recurrent_law(generator: Array) -> Array:
     return law
 
 
+def _phase_law(generator: Array) -> Array:
+    """For a mean over the phases one LU solve is enough, and far quicker, unless they nearly fall apart."""
+    if len(generator) < 8:
+        return recurrent_law(generator)
+    rates = generator - np.diag(generator.diagonal())
+    leaving = rates.sum(axis=1)
+    system = rates - np.diag(leaving) - leaving.max() / len(rates)
+    factors, pivots, singular = lapack.dgetrf(system.T)
+    if singular or lapack.dgecon(factors, _norm(system))[0] < 1e-3:
+        return recurrent_law(generator)
+    law = lapack.dgetrs(factors, pivots, np.ones(len(rates)))[0]
+    return np.maximum(law / law.sum(), 0)
+
+
+def _inverse(matrix: Array) -> Array:
+    """LAPACK's own inversion does a quarter less arithmetic than numpy's."""
+    factors, pivots, singular = lapack.dgetrf(matrix.T)
+    if singular:
+        raise np.linalg.LinAlgError("Singular matrix")
+    return lapack.dgetri(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T
+
+
 def drift_ratio(up: Array, local: Array, down: Array) -> float:
     """Return the mean rate of climbing over that of falling, far from level 0. Below 1 there is an equilibrium."""
-    phases = recurrent_law(up + local + down)
+    phases = _phase_law(up + local + down)
     falling = phases @ down.sum(axis=1)
     return float(phases @ up.sum(axis=1) / falling) if falling else np.inf
 
@@ -51,27 +74,27 @@ def first_passage_matrix(up: Array, local: Array, down: Array) -> Array:
     middle = (local + np.outer(up.sum(axis=1), landing)) * scale
     first, falls, climbs = middle.copy(), shifted_down, up * scale
     for _ in range(_MAX_REDUCTIONS):
-        inverse = np.linalg.inv(middle)
+        inverse = _inverse(middle)
         fall, climb = inverse @ falls, inverse @ climbs
         returns = climbs @ fall
         first -= returns
-        next_falls, next_climbs = -falls @ fall, -climbs @ climb
-        if _norm(next_climbs) * _norm(next_falls) * _norm(inverse) < 1e-17:
-            passage = np.maximum(landing - np.linalg.solve(first, shifted_down), 0)
+        next_falls = -falls @ fall
+        if _norm(next_falls) * _norm(climbs) * _norm(climb) * _norm(inverse) < 1e-16:  # bounds the next correction
+            passage = np.maximum(landing - _inverse(first) @ shifted_down, 0)
             return passage / passage.sum(axis=1, keepdims=True)
         middle -= returns + falls @ climb
-        falls, climbs = next_falls, next_climbs
+        falls, climbs = next_falls, -climbs @ climb
     raise ConvergenceError(f"cyclic reduction of a chain with {size} phases did not converge")
 
 
 def _norm(matrix: Array) -> float:
-    return float(abs(matrix).sum(axis=1).max())
+    return lapack.dlange("1", matrix.T)  # the largest absolute row sum
 
 
 def _mean_stay(rates: Array, leaving: Array) -> Array:
     """Return the mean time in each state before leaving. The diagonal is rebuilt, as subtraction would spoil it."""
     rates = rates - np.diag(rates.diagonal())
-    return np.maximum(np.linalg.inv(np.diag(rates.sum(axis=1) + leaving) - rates), 0)
+    return np.maximum(_inverse(np.diag(rates.sum(axis=1) + leaving) - rates), 0)
 
 
 def rate_matrix(up: Array, local: Array, down: Array, passage: Array | None = None) -> Array:

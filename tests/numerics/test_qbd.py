@@ -62,3 +62,9 @@ def test_matrix_geometric_count_matches_a_long_finite_chain():
     assert_allclose([count.pgf(z), 1 - (1 - z) * count._tail_pgf(z)], [[masses @ z**n]] * 2, rtol=1e-12)
     for level in (0, 1, 5):
         assert count._excess(level).moment(2) == pytest.approx(masses @ np.maximum(n - level, 0) ** 2, rel=1e-11)
+
+
+@pytest.mark.parametrize("coupling", [1, 1e-13])
+def test_the_drift_is_exact_however_weakly_the_phases_are_coupled(coupling):
+    local = np.kron([[1, coupling], [3 * coupling, 1]], np.ones((5, 5)))
+    assert drift_ratio(np.diag([1.0] * 5 + [5.0] * 5), local, 4 * np.eye(10)) == pytest.approx(0.5, rel=1e-13)

@@ -51,8 +51,10 @@ class QBD(Model):
             if block.shape != shape:
                 raise ValueError(f"{name} must be {shape[0]} by {shape[1]}, got {block.shape[0]} by {block.shape[1]}")
         _check_level("up + local + down", self.local, self.up, self.down)
-        _check_level("up, local and boundary_down together", self.local, self.up, self._to_zero)
-        _check_level("boundary_local and boundary_up together", self._at_zero, self._from_zero)
+        if self.boundary_down is not None:
+            _check_level("up, local and boundary_down together", self.local, self.up, self._to_zero)
+        if self.boundary_local is not None or self.boundary_up is not None:
+            _check_level("boundary_local and boundary_up together", self._at_zero, self._from_zero)
 
     @property
     def _at_zero(self) -> Array:
