@@ -7,6 +7,17 @@ from .arrays import Array, Function
 _DAMPING = 8.0  # with four times the points, aliasing is exp(-32) and rounding grows by exp(8)
 
 
+def _on_circle(function: Function, points: int, damping: float) -> Array:
+    """Return coefficient n times exp(-damping n), aliased, where ``function(u)`` is the series at exp(-u)."""
+    return np.fft.irfft(function(damping + 2j * np.pi * np.arange(points // 2 + 1) / points), points, axis=0)
+
+
+def coefficients_by_exponent(function: Function, size: int) -> Array:
+    """Return the first real coefficients of f, to about 1e-12. ``function(u)`` is f(exp(-u)), with any further axes."""
+    damping = 7.0 / size
+    return (_on_circle(function, 4 * size, damping)[:size].T * np.exp(damping * np.arange(size))).T
+
+
 def coefficients(function: Function, size: int, radius: float = 1.0) -> Array:
     """Return the first ``size`` coefficients of a real power series that converges within ``radius`` >= 1.
 
@@ -22,8 +33,7 @@ def coefficients(function: Function, size: int, radius: float = 1.0) -> Array:
     best, least_error = np.zeros(size), np.full(size, np.inf)
     for log_radius in np.unique(np.log(radius) * np.array([0, 0.7, 1])) - _DAMPING / size:
         with np.errstate(all="ignore"):
-            values = function(np.exp(log_radius - 2j * np.pi * np.arange(points // 2 + 1) / points))
-            scaled = fft.irfft(values, points)
+            scaled = _on_circle(lambda u: function(np.exp(-u)), points, -log_radius)
             # The end of the table holds nothing but rounding and the start of aliasing.
             noise = 2 * abs(scaled[-size // 4 :]).max() + 1e-16 * abs(scaled).max()
             error = np.log(noise) - log_radius * powers

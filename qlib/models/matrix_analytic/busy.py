@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ...numerics.arrays import Array, Function
+from ...numerics.coefficients import coefficients_by_exponent
 from ...numerics.fixed_point import contracting_fixed_points
 from ...numerics.matrix_series import as_blocks, from_blocks
 from ...numerics.series import Series
 from ...probability.atomic import AtomicTime
-from ...probability.circle import coefficients
 from ...probability.costly import CostlyTransformTime
 from ...probability.markov_arrivals import PhaseArrivals
 from ...probability.matrix_transform import matrix_lst, series_lst
@@ -81,13 +81,14 @@ class BusyMatrix:
     def _lattice_size(self) -> int:
         span = self.span or 0.0
         sizes = (128, 512)
-        enough = (n for n in sizes if abs(coefficients(lambda u: self.at(u / span), n)[-n // 4 :]).max() < 1e-11)
+        ends = ((n, coefficients_by_exponent(lambda u: self.at(u / span), n)[-n // 4 :]) for n in sizes)
+        enough = (n for n, end in ends if abs(end).max() < 1e-11)
         return next(enough, 4096)
 
     def on_lattice(self, function: Function) -> tuple[Array, Array]:
         """Return the times and weights of the measure whose transform is ``function(G(s))``. There must be a span."""
         span = self.span or 0.0
-        weights = coefficients(lambda u: function(self.at(u / span)), self._lattice_size)
+        weights = coefficients_by_exponent(lambda u: function(self.at(u / span)), self._lattice_size)
         kept = abs(weights).reshape(len(weights), -1).max(axis=1) > 2e-12 * abs(weights).max()
         return span * np.flatnonzero(kept), weights[kept]
 
