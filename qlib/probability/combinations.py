@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -108,7 +109,10 @@ class ShiftedTime(Time):
         self._law, self._shift, self._defect, self._noise = law, shift, law._defect, law._noise
         self._least_tail = law._least_tail
         self._support = (law.support()[0] + shift, law.support()[1] + shift)
-        self._atoms = Steps(law._atoms.points + shift, law._atoms.sizes)
+
+    @cached_property
+    def _atoms(self) -> Steps:  # type: ignore[override]
+        return Steps(self._law._atoms.points + self._shift, self._law._atoms.sizes)
 
     def _unshifted(self, t: Array) -> Array:
         """Subtract the shift, landing exactly on an atom where ``t`` is on one."""

@@ -101,3 +101,10 @@ def test_long_spurts_that_overload_the_restarts_still_solve():
     model = link("repeat_different", Deterministic(0.4), Deterministic(1), rate=0.3).replace(high_arrivals=slow)
     estimate = model.simulate(1_000_000, seed=1).low.sojourn.mean()
     assert abs(model.low.sojourn.mean() - estimate) < 2.5 * estimate.half_width
+
+
+@pytest.mark.parametrize("rule", ["resume", "repeat_different", "nonpreemptive"])
+def test_means_do_not_pay_for_the_lattice_of_busy_periods(rule):
+    model = link(rule, Deterministic(0.4), Deterministic(1))
+    assert model.low.sojourn.mean() == pytest.approx(model.low.wait.mean() + model.low.completion.mean())
+    assert "_lattice_size" not in vars(model._line._busy)

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -126,37 +127,38 @@ class LowLine:
     def _wait_jumps(self) -> list[Steps]:
         """By phase. They come from those who find just one job's completion time, or one urgent busy period, ahead."""
         d0, (times, matrices) = self._busy.arrivals.d0, self._completion_atoms
-        points, rows = (
-            [np.zeros(1), times],
-            [[self.empty @ (self._rate * self._identity - d0)], -self._rate * self.empty @ matrices],
-        )
+        points = [np.zeros(1), times]
+        rows = [self.empty[None] @ (self._rate * self._identity - d0), -self._rate * self.empty @ matrices]
         if self._busy.span:
             times, ended = self._busy.on_lattice(lambda passages: self.empty @ (d0 - self._busy.cleared(passages)))
             points, rows = [*points, times], [*rows, ended]
         return [Steps.merged(np.concatenate(points), column) for column in np.concatenate(rows).T]
 
-    def _time(self, **options: object) -> Time:
+    def _time(self, **options: Any) -> Time:
         unit = self._back_to_back[1]
         options.setdefault("scale", unit / (1 - self._rate * unit))
-        return CostlyTransformTime(unit=unit, most_terms=self._completion.most_terms, **options)  # type: ignore[arg-type]
+        return CostlyTransformTime(unit=unit, most_terms=self._completion.most_terms, **options)
 
     @cached_property
     def wait(self) -> Time:
         return self._time(
             lst=lambda s: self._transforms(s)[0].sum(axis=1),
             moment=lambda k: self._moment(k, False),
-            corners=Corners(Steps.merged([0], [self._idle_share]), pooled(self._wait_jumps)),
+            corners=lambda: Corners(Steps.merged([0], [self._idle_share]), pooled(self._wait_jumps)),
         )
 
-    @cached_property
-    def sojourn(self) -> Time:
+    def _sojourn_corners(self) -> Corners:
         (times, matrices), at_once = self._completion_atoms, self._completion_corners(self.empty)
         ends = [Steps.merged(times, column) for column in matrices.sum(axis=2).T]
         jumps = [convolve_steps(waited, end) for waited, end in zip(self._wait_jumps, ends, strict=True)]
+        return Corners(at_once.atoms, pooled([at_once.jumps, *jumps]))
+
+    @cached_property
+    def sojourn(self) -> Time:
         return self._time(
             lst=lambda s: np.einsum("si,si->s", *self._transforms(s)),
             moment=lambda k: self._moment(k, True),
-            corners=Corners(at_once.atoms, pooled([at_once.jumps, *jumps])),
+            corners=self._sojourn_corners,
             support=(self._service.support()[0], math.inf),
         )
 
@@ -171,7 +173,7 @@ class LowLine:
         return self._time(
             lst=lambda s: self._completion.at(s, self._busy.at(s)).sum(axis=2) @ self.at_start,
             moment=moment,
-            corners=self._completion_corners(self.at_start),
+            corners=lambda: self._completion_corners(self.at_start),
             discrete=type(self._completion) is Resume and all(isinstance(law, AtomicTime) for law in laws),
             support=(self._service.support()[0], math.inf),
             scale=self._back_to_back[1],
