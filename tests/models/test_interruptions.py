@@ -22,8 +22,10 @@ def test_sojourns_match_a_tagged_job_in_a_markov_chain(others, up):
     moves += np.kron(np.diag(n[1:] / (n[1:] + 1), -1), np.diag(working))
     exits = np.kron(1 / (n + 1), working)
     exact = AbsorptionTime(start.ravel() / start.sum(), moves - np.diag(moves.sum(axis=1) + exits))
-    found, s = ERLANG.sojourn_given(others=others, up=up), np.array([0.05, 0.5, 0.2 + 2j])
+    found, s = ERLANG.sojourn_given(others=others, up=up), np.array([0.05, 0.5, 0.2 + 2j, 0.01 - 0.7j, 1 + 300j])
     assert_allclose(found.lst(s), exact.lst(s), rtol=1e-7)
+    if others is None:
+        assert_allclose(found.sf([0.1, 40]), exact.sf([0.1, 40]), atol=1e-7)
     assert_allclose([found.mean(), found.moment(2)], [exact.mean(), exact.moment(2)], rtol=1e-6)
 
 
@@ -38,7 +40,7 @@ def test_mean_given_the_size_has_the_thesis_closed_form(repair, rate, size):
 
 
 def test_families_of_any_size_law_match_those_of_phase_type():
-    general, t = ERLANG.replace(service=Weibull(1, 1)), np.array([2.7, 5.1])
+    general, t = ERLANG.replace(service=Weibull(1, 1)), np.array([2.7, 3.6])
     for ask in (lambda m: m.sojourn_given(2, 0, True), lambda m: m.added_delay(2), lambda m: m.added_delay(2, 0.5)):
         assert ask(general).moment(2) == pytest.approx(ask(ERLANG).moment(2), rel=1e-6)
         assert ask(general).lst(0.3 + 1j) == pytest.approx(ask(ERLANG).lst(0.3 + 1j), rel=1e-6)
@@ -111,3 +113,21 @@ def test_what_cannot_be_answered_says_why():
     for arguments in ({"size": -1}, {"others": 1.5}, {"up": "yes"}):
         with pytest.raises(ValueError, match=next(iter(arguments))):
             ERLANG.sojourn_given(**arguments)
+
+
+def test_spells_of_work_end_at_failures_and_at_last_departures():
+    alone = ERLANG.availability * ERLANG.number_given(up=True).pmf(1)
+    assert ERLANG.busy_period.mean() == ERLANG.idle_period.mean() == pytest.approx(0.5 / (0.1 * 0.5 + alone))
+
+
+def test_second_moment_after_finding_the_server_down():
+    """The thesis's (3.35) would give 253.219."""
+    law = link(Exponential(1), Exponential(0.4)).sojourn_given(2, others=3, up=False)
+    assert law.moment(2) == pytest.approx(257.086, abs=5e-4)
+
+
+def test_fast_switching_gives_a_steady_slower_server():
+    model = link(Exponential(1), Exponential(4e6)).replace(breakdown_rate=1e6)
+    steady = link(Exponential(0.8), Exponential(1)).replace(breakdown_rate=0)
+    assert model.sojourn.lst(0.3 + 1j) == pytest.approx(steady.sojourn.lst(0.3 + 1j), rel=1e-5)
+    assert model.sojourn_given(2).moment(2) == pytest.approx(steady.sojourn_given(2.5).moment(2), rel=1e-5)

@@ -3,7 +3,7 @@
 The equations of a family are written once, and give probabilities with the first and moments with the second.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -12,10 +12,16 @@ from ...numerics.series import Series
 from ...probability.time import Time
 
 
+def _tail_at(law: Time, row: bytes) -> Array:
+    u = np.frombuffer(row, complex)
+    return law._tail_transform(np.where(u == 0, 1e-30 / law.mean(), u))
+
+
 class Values:
     def __init__(self, s: Array) -> None:
         self.s, self.one = s, np.ones(len(s), s.dtype)
         self.frequency = float(abs(s).max())
+        self._recent_tail = lru_cache(2)(_tail_at)  # one step asks for each of two rows twice
 
     def times(self, rows: Array, row: Array) -> Array:
         return rows * row
@@ -28,8 +34,7 @@ class Values:
 
     def tail(self, law: Time, row: Array) -> Array:
         """Return (1 - lst) / u at u = ``row``, whose real part a trial step may have pushed below 0."""
-        u = np.maximum(row.real, 0) + 1j * row.imag
-        return law._tail_transform(np.where(u == 0, 1e-30 / law.mean(), u))
+        return self._recent_tail(law, (np.maximum(row.real, 0) + 1j * row.imag).tobytes())
 
     def slope(self, law: Time, row: Array) -> Array:
         """Return (lst(u) - lst(u + s)) / s."""

@@ -47,15 +47,31 @@ class Families:
         return (4 * fine[0] - coarse[0]) / 3, (4 * fine[1] - coarse[1]) / 3
 
     def averaged(self, algebra: Values, combination: Combination) -> Array:
-        """Return the mean of a transform over the tagged job's size, for exponential sizes."""
-        mean = self.service.mean()
-        reach = 36 / (1 / mean + algebra.s.real.min()) if algebra.frequency else (40 + 4 * len(algebra.s)) * mean
-        return self._integrated(algebra, reach, np.ones(1), np.array([[-1 / mean]]), combination)[1]
+        """Return the mean of a transform over the tagged job's size, for exponential sizes.
+
+        Over real sizes the integrand oscillates. It is analytic, so each s takes the ray of complex sizes on which
+        (s + all the rates) x is real. There g1 stays in the unit disc, and the integrand falls by e or more per pace.
+        """
+        rate, events = 1 / self.service.mean(), self.arrival_rate + self.breakdown_rate
+        form = np.ones(1), np.array([[-rate]])
+        if not algebra.frequency:
+            return self._integrated(algebra, (40 + 4 * len(algebra.s)) / rate, *form, combination)[1]
+        total = algebra.s + rate + events
+        return self._integrated(algebra, 34, *form, combination, total.conj() / abs(total) / (abs(total) - events))[1]
 
     def _integrated(
-        self, algebra: Values, size: float, initial: Array, generator: Array, combination: Combination | None = None
+        self,
+        algebra: Values,
+        size: float,
+        initial: Array,
+        generator: Array,
+        combination: Combination | None = None,
+        pace: Array | float = 1.0,
     ) -> Array:
-        """The rows of the state are log g0, the running average, and 1 - g1 for a job in each phase."""
+        """The rows of the state are log g0, the running average, and 1 - g1 for a job in each phase.
+
+        Each column is followed up to ``size`` times its ``pace``.
+        """
         from scipy.integrate import DOP853
 
         def slopes(x: float, flat: Array) -> Array:
@@ -64,12 +80,14 @@ class Families:
             growth, change = self._growth(algebra, shortfall), np.zeros_like(state)
             change[0], change[2:] = -growth, generator @ state[2:] + algebra.times(algebra.one - state[2:], growth)
             if combination:
-                change[1] = (
-                    combination(algebra.exp(state[0]), shortfall) * -generator[0, 0] * math.exp(generator[0, 0] * x)
-                )
-            return change.ravel()
+                density = -generator[0, 0] * np.exp(generator[0, 0] * x * pace)
+                change[1] = combination(algebra.exp(state[0]), shortfall) * density
+            return (change * pace).ravel()
 
-        fastest = algebra.frequency + abs(generator).max() + self.arrival_rate + self.breakdown_rate
+        # Many brief breakdowns only stretch time, and need no short steps.
+        plain = (abs(algebra.s) if algebra.frequency else 0) + self.arrival_rate
+        outages = self.breakdown_rate * np.minimum(1, plain * self.repair.mean())
+        fastest = float(np.max((plain + outages + abs(generator).max()) * abs(pace)))
         start = np.zeros((len(initial) + 2) * len(algebra.s), complex if algebra.frequency else float)
         solver = DOP853(
             slopes, 0, start, size, rtol=1e-10, atol=1e-12, first_step=min(size, 0.1 / fastest), max_step=3 / fastest
@@ -79,7 +97,7 @@ class Families:
             if solver.status != "running":
                 break
         if solver.status != "finished":
-            raise ConvergenceError(f"a job of size {size:g} is too long to follow")
+            raise ConvergenceError("the job is too long, beside the rates of the queue, to be followed to its end")
         return solver.y.reshape(len(initial) + 2, -1)
 
     def _stepped(self, algebra: Values, size: float, cells: int) -> tuple[Array, Array]:

@@ -37,9 +37,9 @@ class OnOffPS(Queue):
 
     See Núñez Queija, chapters 3 and 5.
     ``repair`` is the law of a down period, during which jobs keep arriving, and ``service`` that of a job's size. With
-    exponential sizes every measure is a whole law. With others, so are the workload and the two kinds of family; the
+    exponential sizes, counts and sojourns are whole laws. With others, the workload and the two families are; the
     number present and the equilibrium sojourns have only their means. Probabilities of times come from inversion, to
-    about 1e-6, or 1e-3 beside the kinks that constant repairs or sizes cause.
+    about 1e-6, or 1e-3 beside the kinks that constant repairs or sizes cause. Busy and idle periods have only means.
 
     >>> link = OnOffPS(arrival_rate=0.5, service=Exponential(1), breakdown_rate=0.1, repair=Exponential(0.4))
     >>> link.availability, round(link.sojourn_given(2).mean(), 3)
@@ -150,6 +150,17 @@ class OnOffPS(Queue):
         return self.number
 
     @cached_property
+    def queue(self) -> Count:
+        self._require_equilibrium()
+        return NOBODY
+
+    @cached_property
+    def wait(self) -> Time:
+        """Every job has its share from the start, even of a server that is down. See ``sojourn_given(0)`` for that."""
+        self._require_equilibrium()
+        return Deterministic(0)
+
+    @cached_property
     def sojourn(self) -> Time:
         return self.sojourn_given()
 
@@ -220,6 +231,26 @@ class OnOffPS(Queue):
     def clearing_period(self) -> Time:
         """The time to empty the system, from one fresh job and the server up."""
         return delay_cycle(self.arrival_rate, self.completion, self.completion)
+
+    @cached_property
+    def _cycle(self) -> float:
+        """The mean time between stops of the server: one for each failure at work, and one for each emptying."""
+        starts = self.arrival_rate * self.service.sf(0) * self.workload.cdf(0)
+        return 1 / (starts + self.breakdown_rate * self.utilization)
+
+    @cached_property
+    def busy_period(self) -> Time:
+        """An unbroken spell of work, which a breakdown ends too. For the time to empty, see ``clearing_period``."""
+        if not self.breakdown_rate:
+            return self.clearing_period
+        return MeanOnly.of(self, "busy_period", self.utilization * self._cycle)
+
+    @cached_property
+    def idle_period(self) -> Time:
+        """An unbroken spell in which the server is down or has no job."""
+        if not self.breakdown_rate:
+            return Exponential(self.arrival_rate)
+        return MeanOnly.of(self, "idle_period", (1 - self.utilization) * self._cycle)
 
     @cached_property
     def workload(self) -> Time:

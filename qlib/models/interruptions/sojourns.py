@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def time_from(
     finite: Callable[[int], bool],
     scale: float,
     most_terms: int,
-    **options: object,
+    **options: Any,
 ) -> Time:
     """Return the time whose transform, at points or as a series, this function gives."""
 

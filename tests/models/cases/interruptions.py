@@ -1,8 +1,8 @@
 from qlib import MG1, MM1, Deterministic, Erlang, Exponential, Gamma, HyperExponential, OnOffPS
 from tests.models.table import Case, Reduction
 
-LACKS = ("queue", "wait", "delay_probability", "busy_period", "idle_period")
-MEANS = ("number", "number_at_arrival", "number_at_departure", "sojourn")
+SPELLS = ("busy_period", "idle_period")
+MEANS = ("number", "number_at_arrival", "number_at_departure", "sojourn", *SPELLS)
 ALONE = ("completion", "availability")
 
 
@@ -11,17 +11,21 @@ def link(service, repair, r=1.0, rate=0.5):
 
 
 CASES = [
-    Case("Erlang repairs", lambda r: link(Exponential(r), Erlang(2, 0.8 * r), r), LACKS, ALONE, unsimulated=ALONE),
+    Case(
+        "Erlang repairs",
+        lambda r: link(Exponential(r), Erlang(2, 0.8 * r), r),
+        extra=ALONE,
+        unsimulated=ALONE,
+        means=SPELLS,
+    ),
     Case(
         "constant sizes",
         lambda r: link(Deterministic(1 / r), Exponential(0.4 * r), r),
-        LACKS,
         means=MEANS,
     ),
     Case(
         "variable sizes at load 0.99",
         lambda r: link(HyperExponential([0.8, 0.2], [2 * r, r / 3]), Deterministic(2.5 / r), r, rate=0.792),
-        LACKS,
         means=MEANS,
         customers=0,
     ),
@@ -32,7 +36,7 @@ REDUCTIONS = [
         "no breakdowns",
         lambda: link(Exponential(1), Exponential(1)).replace(breakdown_rate=0),
         lambda: MM1(arrival_rate=0.5, service_rate=1),
-        ("number", "workload", "utilization"),
+        ("number", "workload", "utilization", "busy_period", "idle_period"),
     ),
     Reduction(
         "no breakdowns, any sizes",
