@@ -52,8 +52,9 @@ def test_lindley_is_the_recursion():
 @pytest.mark.parametrize(("service", "load"), [(Pareto(2.5, 0.6), 0.8), (LogNormal(-0.5, 1), 0.999), (MEASURED, 0.1)])
 def test_the_grid_reproduces_pollaczek_and_khinchin(service, load):
     found, exact = GG1(interarrival=PhaseType([1], [[-load]]), service=service), MG1(arrival_rate=load, service=service)
-    t = [0, 0.3, 0.6, 4, 100, 3000]
-    assert_allclose(found.wait.sf(t), exact.wait.sf(t), atol=1e-6)
+    t, kink = [0, 0.3, 4, 100, 3000], 0.6
+    assert_allclose(found.wait.sf(t), exact.wait.sf(t), rtol=0, atol=2e-8)
+    assert found.wait.sf(kink) == pytest.approx(exact.wait.sf(kink), abs=1e-6)
     assert_allclose([found.wait.mean(), found.wait.std()], [exact.wait.mean(), exact.wait.std()], rtol=1e-7)
 
 
@@ -69,8 +70,8 @@ def test_an_infinite_mean_wait_still_has_its_tails_and_counts():
 def test_the_grid_and_the_phases_agree(gap):
     grid, exact = GridSolution(gap, Erlang(2, 2)), GG1(interarrival=gap, service=Erlang(2, 2))
     t = exact.sojourn.ppf([0.2, 0.9, 0.999])
-    assert_allclose(grid.sojourn.sf(t), exact.sojourn.sf(t), atol=1e-6)
-    assert_allclose(grid.number_at_arrival.sf([0, 1, 4, 12]), exact.number_at_arrival.sf([0, 1, 4, 12]), atol=1e-6)
+    assert_allclose(grid.sojourn.sf(t), exact.sojourn.sf(t), atol=2e-7)
+    assert_allclose(grid.number_at_arrival.sf([0, 1, 4, 12]), exact.number_at_arrival.sf([0, 1, 4, 12]), atol=2e-7)
     assert grid.wait.moment(2) == pytest.approx(exact.wait.moment(2), rel=1e-6)
 
 
@@ -84,6 +85,8 @@ def test_two_infinite_variances_obey_lindleys_equation():
 def test_a_lattice_walk_is_exact():
     model = GG1(interarrival=Deterministic(0.2), service=Empirical([0.1, 0.1, 0.1, 0.3]))
     assert_allclose(model.wait.sf([0, 0.09, 0.1, 0.3, 2]), 3.0 ** -np.array([1, 1, 2, 4, 21]), rtol=1e-9)
+    # Rounding of 1e-16 grows like one over the root of the tail, until the table ends at 1e-20.
+    assert_allclose(model.wait.sf([5, 20]), 3.0 ** -np.array([51, 201]), rtol=2e-6)
     assert model.idle_period.atoms() == pytest.approx({0.1: 1})
     assert model.busy_period.mean() == pytest.approx(0.3)
 
