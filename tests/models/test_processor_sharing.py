@@ -99,3 +99,18 @@ def test_only_the_moments_of_the_size_are_needed():
 def test_refuses_a_job_that_cannot_be(given, name):
     with pytest.raises(ValueError, match=name):
         MG1PS(arrival_rate=1, service=Exponential(1), capacity=3).sojourn_given(**given)
+
+
+@pytest.mark.parametrize("others", [None, 2])
+def test_a_faster_server_shortens_all_times_alike(others):
+    fast = MG1PS(arrival_rate=0.6, service=Exponential(1), speeds=[2]).sojourn_given(1, others)
+    plain = MG1PS(arrival_rate=0.3, service=Exponential(1)).sojourn_given(1, others)
+    assert_allclose(fast.sf([0.7, 1.7]), plain.sf([1.4, 3.4]), atol=1e-6)
+    assert fast.var() == pytest.approx(plain.var() / 4)
+
+
+def test_with_speeds_other_sizes_have_only_their_means():
+    model = MG1PS(arrival_rate=1, service=Uniform(0, 2), capacity=10)
+    assert model.sojourn_given(2).mean() == pytest.approx(11)
+    with pytest.raises(NotImplementedError, match="phase-type"):
+        model.sojourn_given(2, others=1)

@@ -12,6 +12,7 @@ from ...numerics.stationary import product_weights
 from ...probability.atomic import Deterministic
 from ...probability.count import Count
 from ...probability.counts import PoissonCount, TabulatedCount
+from ...probability.deferred import Deferred
 from ...probability.gamma import Exponential
 from ...probability.inputs import time_law
 from ...probability.time import Time
@@ -125,12 +126,42 @@ class MG1PS(Queue):
             return self._by_chain(size, others)
         if not self.arrival_rate and not others:
             return self.service if size is None else Deterministic(size)
-        if size is None:
-            return sojourn_of_any_size(self.arrival_rate, self.service, others)
-        return SojournOfSize(self.arrival_rate, self.service, size, others)
+
+        def solve() -> Time:
+            if size is None:
+                return sojourn_of_any_size(self.arrival_rate, self.service, others)
+            return SojournOfSize(self.arrival_rate, self.service, size, others)
+
+        if others is None and self.service._atoms.points.size:  # listing the atoms takes a while
+            return Deferred(solve, (size or self.service.mean()) * self.asymptotic_slowdown)
+        return solve()
 
     def _by_chain(self, size: float | None, others: int | None) -> Time:
-        return MeanOnly.of(self, "sojourn", (size or self.service.mean()) * self.asymptotic_slowdown)
+        if not self.arrival_rate and not others and (size or self._speeds[0] == 1):
+            return Deterministic(size / self._speeds[0]) if size else self.service
+        mean = (size or self.service.mean()) * self.asymptotic_slowdown
+        if self.service._phase_type() is None or self.service.cdf(0) or not self.arrival_rate:
+            if others is None:
+                return MeanOnly.of(self, "sojourn", mean)
+            raise self._no_method("the sojourn given the number found, without arrivals of phase-type sizes,")
+
+        def solve() -> Time:
+            from ..random_environment.queue import RandomEnvironmentPS
+
+            return RandomEnvironmentPS(
+                arrival_rate=self.arrival_rate,
+                service=self.service,
+                speeds=lambda n: [self._speeds[min(n, len(self._speeds)) - 1]],
+                switching=[[0]],
+                capacity=self.capacity or self._room_needed(others or 0),
+            ).sojourn_given(size, others)
+
+        return solve() if others is not None else Deferred(solve, mean)
+
+    def _room_needed(self, others: int) -> int:
+        """Return a number present that a job who finds ``others`` practically never sees."""
+        usual = int(self.number.isf(1e-13))
+        return usual + 2 + max(0, others - int(self.number.median()))
 
     def _first_come(self, measure: str) -> MG1:
         """The work present does not depend on the order of service, as long as the speed is constant."""

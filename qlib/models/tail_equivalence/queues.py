@@ -1,6 +1,7 @@
 """One server that favours small jobs (Núñez Queija 5.2.2 and 5.2.3), and the tail that such queues share (5.1)."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial, reduce
 from typing import Any
@@ -27,6 +28,7 @@ from ...probability.by_size import (
 from ...probability.combinations import TimeMixture
 from ...probability.continuous import Uniform
 from ...probability.count import Count
+from ...probability.deferred import Deferred
 from ...probability.inverted import is_discrete
 from ...probability.steps import Corners
 from ...probability.time import Steps, Time
@@ -41,7 +43,7 @@ from .roots import root_excess, root_series
 _RESIDENCE_TERMS = 336
 
 
-class _SmallFirst(PoissonFed):
+class _SmallFirst(PoissonFed, ABC):
     """What FB and SRPT share. The server never idles while work is present, so the work is that of ``MG1``."""
 
     @cached_property
@@ -102,21 +104,42 @@ class _SmallFirst(PoissonFed):
     def _whole_roots(self) -> dict[complex, complex]:
         return {}
 
-    def _averaged_sojourn(
-        self,
-        lst: Callable[[Array, SizeGrid], Array],
-        series: Callable[[SizeGrid, int], Array],
-        atoms_of: Callable[[float], Steps],
-    ) -> Time:
+    @abstractmethod
+    def _sojourn_of(self, size: float) -> Time: ...
+
+    @abstractmethod
+    def _lst(self, s: Array, grid: SizeGrid) -> Array:
+        """Return the transform of the sojourn, for each s and size."""
+
+    @abstractmethod
+    def _series(self, grid: SizeGrid, order: int) -> Array:
+        """Return the power series of the sojourn's moment generating function, for each size."""
+
+    @abstractmethod
+    def _atoms(self, size: float) -> Steps:
+        """Return the atoms of the sojourn at multiples of the size."""
+
+    def sojourn_given(self, size: float) -> Time:
+        """Return the sojourn of a job of this size."""
+        if not (size := self._size(size)):
+            return NO_TIME
+        return Deferred(partial(self._sojourn_of, size), self._series(SizeGrid(self.service, size), 1)[1, -1, -1])
+
+    @cached_property
+    def sojourn(self) -> Time:
+        slowdown, service = self.asymptotic_slowdown, self.service
+
         def moment(k: int) -> float:
-            slowdown = self.asymptotic_slowdown
-            return average_moment(self.service, k, slowdown, lambda grid: math.factorial(k) * series(grid, k)[k])
+            return average_moment(service, k, slowdown, lambda grid: math.factorial(k) * self._series(grid, k)[k])
+
+        def solve() -> Time:
+            return self._over_few_sizes(self.sojourn_given) or SizeAverage(
+                service, self.load, lambda s, grid: 1 - self._lst(s, grid), moment, self._atoms, service.cdf(0)
+            )
 
         if not self.arrival_rate:
-            return self.service
-        return SizeAverage(
-            self.service, self.load, lambda s, grid: 1 - lst(s, grid), moment, atoms_of, self.service.cdf(0)
-        )
+            return service
+        return Deferred(solve, moment(1)) if is_discrete(service) else solve()
 
 
 class MG1FB(_SmallFirst):
@@ -136,10 +159,8 @@ class MG1FB(_SmallFirst):
         self._require_equilibrium()
         return NO_TIME
 
-    def sojourn_given(self, size: float) -> Time:
-        """Return the sojourn of a job of this size: a delay cycle of the queue in which all jobs are cut off there."""
-        if not (size := self._size(size)):
-            return NO_TIME
+    def _sojourn_of(self, size: float) -> Time:
+        """It is a delay cycle of the queue in which all jobs are cut off at this size."""
         rate, felt = self.arrival_rate, capped(self.service, size)
         delay = add_times(MG1(arrival_rate=rate, service=felt).workload, Deterministic(size))
         few = len(felt._atoms.points) <= FEW_SIZES
@@ -150,10 +171,6 @@ class MG1FB(_SmallFirst):
 
         corners = Corners.of(delay_cycle(rate, felt, delay)) if few else Corners(self._atoms(size))
         return _after(size, excess_lst, partial(cycle_moment, rate, felt, delay), corners, 7168 if few else 896)
-
-    @cached_property
-    def sojourn(self) -> Time:
-        return self._over_few_sizes(self.sojourn_given) or self._averaged_sojourn(self._lst, self._series, self._atoms)
 
     def _lst(self, s: Array, grid: SizeGrid) -> Array:
         root = s[:, None, None] + self._excess(s, grid, larger_count=True)
@@ -242,8 +259,7 @@ class MG1SRPT(_SmallFirst):
         once = Steps.merged(size + points, unbroken * self.arrival_rate * jumps * windows)
         return Corners(Steps.merged([size], [unbroken]), once)
 
-    def sojourn_given(self, size: float) -> Time:
-        """Return the sojourn of a job of this size."""
+    def _sojourn_of(self, size: float) -> Time:
         wait, residence = self.wait_given(size), self.residence_given(size)
         if not isinstance(residence, CostlyTime):
             return add_times(wait, residence)
@@ -253,10 +269,6 @@ class MG1SRPT(_SmallFirst):
             lambda k: moment_of_sum(wait._moments(k), residence._moments(k)),
             Corners.of(wait).plus(Corners.of(residence)),
         )
-
-    @cached_property
-    def sojourn(self) -> Time:
-        return self._over_few_sizes(self.sojourn_given) or self._averaged_sojourn(self._lst, self._series, self._atoms)
 
     @cached_property
     def wait(self) -> Time:

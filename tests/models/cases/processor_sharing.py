@@ -10,6 +10,11 @@ CASES = [
         customers=0,
     ),
     Case(
+        "phase-type sizes on two servers",
+        lambda r: MG1PS(arrival_rate=2 * r, service=Erlang(2, 2 * r), speeds=[1, 2], capacity=4),
+        lacks=("workload", "busy_period"),
+    ),
+    Case(
         "speeds and a finite room",
         lambda r: MG1PS(arrival_rate=2 * r, service=Gamma(0.5, 0.5 * r), speeds=[1, 1.8], capacity=6),
         lacks=("workload", "busy_period"),
