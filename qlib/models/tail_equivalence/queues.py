@@ -201,8 +201,7 @@ class MG1SRPT(_SmallFirst):
 
     Of two jobs that tie, the earlier goes first. The sojourn is the ``wait`` until the first service, plus an
     independent residence (Núñez Queija 5.2.3). Times come from transforms, to about 1e-7, and 1e-4 beside a kink or
-    with measured sizes. ``simulate()`` takes waiting jobs of equal size in no fixed order, which leaves all means
-    alone but spreads the times of constant sizes further.
+    with measured sizes.
 
     >>> from qlib import Exponential
     >>> round(MG1SRPT(arrival_rate=0.8, service=Exponential(1)).sojourn.mean(), 4)

@@ -100,7 +100,7 @@ def _admit_shared(core: Core, server: Any, index: int) -> None:
 def _rest(core: Core, server: Any, lines: Any, index: int, interrupted: bool) -> None:
     job = core.jobs[index]
     if server.discipline == SRPT:
-        push(core, job.remaining, index, 0)
+        push(core, job.remaining * (1 + job.id * 2.0**-50), index, 0)  # of two that tie, the earlier goes first
         return
     line = lines[0 if server.discipline == FIFO else job.origin]
     if interrupted and line.first != NOBODY:

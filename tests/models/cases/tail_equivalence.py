@@ -15,7 +15,6 @@ CASES = [
     Case(
         "SRPT with ties",
         lambda r: MG1SRPT(arrival_rate=0.3 * r, service=Empirical([1 / r, 3 / r])),
-        unsimulated=("wait", "sojourn"),  # the simulator breaks ties in no fixed order; see test_tail_equivalence.py
         **COUNTS,
     ),
 ]
