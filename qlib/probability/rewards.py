@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from ..numerics.arguments import state_count
 from ..numerics.arrays import Array, in_blocks
 from ..numerics.pencil import Pencil, invert_analytic
 from .by_size import CostlyTime
 from .steps import Corners
 from .time import Steps
 
-_DENSE_STATES = 48
+_DENSE_STATES, _MOST_STATES = 48, 40_000
 _SAME_RATE = 1e-11
 
 
@@ -57,6 +58,7 @@ class EarningTime(CostlyTime):
 
     def _excess_lst(self, s: Array) -> Array:
         chain, rates, amount = self._generator, self._rates, self._amount
+        state_count("the distribution given the size, unlike its moments,", len(rates), _MOST_STATES)
         killings = np.outer(s, 1 - rates / rates.max())
         # Times beyond 12 / Re s are damped away, so their oscillations need not be followed.
         turns = abs(s) * self._longest / np.maximum(1, s.real * self._longest / 12)

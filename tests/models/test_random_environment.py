@@ -137,6 +137,7 @@ def test_the_largest_rate_of_transfers():
         (lambda: two_speeds(capacity=3).sojourn_given(1, others=3), "others must be below"),
         (lambda: two_speeds().joint_pmf(1, 2), "state must be one of"),
         (lambda: two_speeds(service=Erlang(9, 9), capacity=90).number, "the limit is"),
+        (lambda: two_speeds(arrival_rate=1.4985).sojourn_given(1).lst(1), "unlike its moments"),
         (lambda: small_link(reserved=2), "reserved must be given, except"),
         (lambda: small_link(strategy="mixed", reserved=0.5), "min_rate must be at most 0.5"),
     ],
