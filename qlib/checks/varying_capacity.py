@@ -12,8 +12,8 @@ Inputs = dict[str, Any]
 
 def _link(channels: int, offered_calls: float, reserved: int = 0, **more: Any) -> VaryingCapacityPS:
     calls = np.arange(channels - reserved + 1)
-    rates: Inputs = {"birth_rates": [offered_calls] * (len(calls) - 1), "death_rates": calls[1:]}
-    return VaryingCapacityPS(service_rate=1, speeds=channels - calls, **rates | {"arrival_rate": 1} | more)
+    rates: Inputs = {"arrival_rate": 1, "birth_rates": [offered_calls] * (len(calls) - 1), "death_rates": calls[1:]}
+    return VaryingCapacityPS(service_rate=1, speeds=channels - calls, **rates | more)
 
 
 def _calls(rng: np.random.Generator) -> Inputs:
