@@ -91,11 +91,10 @@ class _Reader:
             self._reasons.setdefault(int(line), f"{column.name} {what}")
 
     def _instants(self, role: str) -> columns.Instants:
-        column = self._columns[role]
-        if role == "date" and pd.api.types.is_numeric_dtype(column):  # yyyymmdd
-            found = columns.Instants(pd.to_datetime(column, format="%Y%m%d", errors="coerce").dt.as_unit("ns"))
-        else:
-            found = columns.instants(column, self._separator, self._dayfirst)
+        column, read = self._columns[role], columns.days if role == "date" else columns.instants
+        found = read(column, self._separator, self._dayfirst)
+        if "date" in self._columns and pd.api.types.is_timedelta64_dtype(column):  # cells in the format [h]:mm:ss
+            found = columns.Instants(found.values, clock_only=True)
         self._reject(found.values.isna(), role, "is not a date or time")
         return found
 
@@ -106,6 +105,20 @@ class _Reader:
         self._reject(local.isna(), role, "falls in the hour that a clock change skips or repeats")
         return local
 
+    def _dated(self, arrivals: columns.Instants) -> columns.Instants:
+        """Put the arrivals on the days of the date column, if there is one."""
+        name = self._columns["arrival"].name
+        if "date" not in self._columns:
+            if arrivals.clock_only and arrivals.values.sort_values().diff().max() > _DAY / 2:
+                raise ValueError(f"column {name!r} holds clock times that seem to cross midnight; name a date column")
+            return arrivals
+        days = self._instants("date").values.dt.normalize()
+        if arrivals.clock_only:
+            return arrivals._replace(values=days + (arrivals.values - columns.EPOCH))
+        if (abs(arrivals.values - days) > 2 * _DAY).sum() > arrivals.values.count() / 2:
+            raise ValueError(f"beside a date column, column {name!r} must hold clock times, written h:mm or h:mm:ss")
+        return arrivals
+
     def _timeline(self) -> dict[str, pd.Series]:
         """Return the instants of each role. A bare clock time belongs to the day of the one before, or to the next."""
         timeline, previous = dict[str, pd.Series](), None
@@ -113,16 +126,19 @@ class _Reader:
             if role not in self._columns:
                 continue
             found = self._instants(role)
-            if found.clock_only and previous is not None:
+            if previous is None:
+                found = self._dated(found)
+            elif found.clock_only:
                 if previous.absolute and not found.absolute:
                     raise ValueError(
                         f"{role} holds clock times with no zone, and cannot be set beside times that have one"
                     )
-                values = previous.values.dt.normalize() + (found.values - columns.EPOCH)
+                values = previous.values.dt.normalize() + (found.values - found.values.dt.normalize())
                 found = found._replace(values=values.mask(values < previous.values - _DAY / 2, values + _DAY))
-            elif found.clock_only and "date" in self._columns:
-                days = self._instants("date").values.dt.normalize()
-                found = found._replace(values=days + (found.values - columns.EPOCH))
+            elif found.absolute != previous.absolute and self._zone is None and found.values.count():
+                raise ValueError(
+                    f"of {role} and the time before it, only one has a time zone; pass timezone for the other"
+                )
             timeline[role], previous = self._on_one_scale(role, found), found
         return timeline
 

@@ -1,7 +1,10 @@
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from openpyxl import Workbook
 
 from qlib import DataWarning, read_log
 
@@ -132,3 +135,72 @@ def test_a_file_past_the_limit_is_refused_unread(tmp_path):
 def test_refusals_name_their_cause(options, message):
     with pytest.raises(ValueError, match=message):
         read_log(pd.DataFrame({"arrival": np.arange(2), "short": ["3:20", "1:05"], "big": ["1,250", "7"]}), **options)
+
+
+def from_text(tmp_path, text):
+    """Rows are separated by |, and each column is named after its role."""
+    (tmp_path / "log.csv").write_text(text.replace("|", "\n"))
+    return read_log(tmp_path / "log.csv", **{role: role for role in text.split("|")[0].split(";")})
+
+
+@pytest.mark.parametrize(
+    ("text", "gap"),
+    [
+        ("arrival|45728.998958333|45729.000462963", 130),
+        ("arrival|36000.5|45000.25", 8999.75),
+        ("arrival|202503121059|202503121100", 60),
+        ("arrival|20250312T100000Z|20250312T110001Z", 3601),
+        ("arrival|Wed Mar 12 10:00:00 2025|Wed Mar 12 11:00:00 2025", 3600),
+        ("arrival|Sat 12/04/2025 10:00|Sun 13/04/2025 10:00", 86_400),
+        ("arrival|3/13/2025 9 AM|3/13/2025 1 PM", 14_400),
+        ("arrival|13/3/2025 9h30|13/3/2025 10h31", 3660),
+        ("arrival|13.3.2025 9.30.00|13.3.2025 9.30.20", 20),
+        ("date;arrival|45728;09:00|45729;09:01", 86_460),
+        ("date;arrival|20250331;23:00|20250331;24:00", 3600),
+    ],
+)
+def test_rarer_spellings_keep_their_time_of_day(tmp_path, text, gap):
+    assert from_text(tmp_path, text).interarrivals.tolist() == [gap]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("arrival|45728.375|45728.376", "seconds or a spreadsheet's"),
+        ("arrival|25-03-12 10:00|25-03-13 10:00", "four-digit years"),
+        ("arrival|23:58:00|00:01:00", "cross midnight"),
+        ("arrival|2025-03-12 09:00+01:00|2025-03-12 09:01", "zone on line 2 and none on line 3"),
+        ("arrival;start|2025-03-12 09:00Z;2025-03-12 10:01|2025-03-12 09:05Z;2025-03-12 10:06", "pass timezone"),
+        ("date;arrival|2025-03-12;930|2025-03-13;1000", "must hold clock times"),
+        ("arrival;service|1;1.234|2;20|3;7", "point for thousands"),
+    ],
+)
+def test_what_could_be_misread_is_refused(tmp_path, text, message):
+    with pytest.raises(ValueError, match=message):
+        from_text(tmp_path, text)
+
+
+@pytest.mark.parametrize("text", ["arrival|1741773600|0|1741773660", "arrival|3/13/2025 9:00|9:00:30|3/13/2025 9:01"])
+def test_a_stray_row_does_not_start_the_log_in_1970(tmp_path, text):
+    with pytest.warns(DataWarning, match="line 3"):
+        assert from_text(tmp_path, text).arrivals.tolist() == [0, 60]
+
+
+def test_decimal_points_among_decimal_commas(tmp_path):
+    assert from_text(tmp_path, "arrival;service|1;2,5|2;0.125|3;1.125").services.tolist() == [2.5, 0.125, 1.125]
+
+
+@pytest.mark.parametrize("shown", ["h:mm:ss", "[h]:mm:ss"])
+def test_workbook_cells_of_times_and_durations(tmp_path, shown):
+    book = Workbook()
+    for row in [
+        ["date", "arrival", "service"],
+        [date(2025, 3, 12), 0.75, 65 / 86_400],
+        [date(2025, 3, 14), 0, 25 / 24],
+    ]:
+        book.active.append(row)
+    for cell in ("B2", "B3", "C2", "C3"):
+        book.active[cell].number_format = shown
+    book.save(tmp_path / "log.xlsx")
+    log = read_log(tmp_path / "log.xlsx", date="date", service="service")
+    assert (log.arrivals.tolist(), log.services.tolist()) == ([0, 30 * 3600], [65, 25 * 3600])
