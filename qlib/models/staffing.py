@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from ..numerics import arguments
 from ..numerics.arrays import Array, shaped_like
@@ -32,10 +31,11 @@ def _share_in_time(servers: int, offered: float, within: float, impatience: floa
     width = 1 / (max(servers - offered, 0) + math.sqrt(impatience * min(offered, servers)) + min(impatience, servers))
     steps = width * np.append(np.arange(0, 12), 12 * 1.25 ** np.arange(80))
     early = np.arange(0, 40, 4) / impatience
-    v, weights = gauss_rule(np.unique(np.maximum([*(mode - steps), *(mode + steps), *early, within], 0)))
+    v, weights = gauss_rule(np.unique(np.maximum(np.concatenate([mode - steps, mode + steps, early, [within]]), 0)))
     logs = exponent(v) + np.log(offered * weights)
-    served = special.logsumexp([log_free, *(logs - impatience * v)[v < within]])
-    return math.exp(served - special.logsumexp([log_free, *logs.ravel()]))
+    top = max(log_free, logs.max())  # dividing by the largest term prevents overflow
+    free, delayed_by = math.exp(log_free - top), np.exp(logs - top)
+    return (free + (delayed_by * np.exp(-impatience * v))[v < within].sum()) / (free + delayed_by.sum())
 
 
 def _fewest(offered: float, within: float, level: float, impatience: float) -> int:
