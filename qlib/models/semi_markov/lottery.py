@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from ...numerics.absorption import absorption
+from ...numerics.absorption import SparseAbsorption, absorption
 from ...numerics.arrays import Array
 from ...numerics.special import moment_of_sum, poisson_pmf
 from ...probability.atomic import AtomicTime
@@ -63,7 +63,9 @@ class PhaseLottery(AbsorptionTime):
             handover, service = sparse.csr_array(exits[:, None]), sparse.csr_array([[-rate]])
             generator = sparse.block_array([[generator, handover], [None, service]], format="csr")
             initial, exits = np.append(initial, lottery.exempt), np.append(0 * exits, rate)
-        return absorption(initial, generator, exits)
+        # Stepping this narrow band beats squaring it, unless fast phases make the steps too many.
+        solver = SparseAbsorption if -d0.diagonal().min() < 30 * rate else absorption
+        return solver(initial, sparse.csr_array(generator), exits)
 
 
 class GeneralLottery:
