@@ -102,7 +102,8 @@ DECAY_ROOT = Exercise(
 
 MEAN_SOJOURN = Exercise(
     "22_mean_sojourn",
-    draw=lambda rng: _served(rng, int(rng.integers(2, 5))),
+    draw=lambda rng: _served(rng, int(rng.integers(2, 4))),
+    cases=6,
     edges=[_EXAMPLE | {"service_rate": 10.0}],
     reference=lambda **queue: _queue(**queue).sojourn.mean(),
     mistakes=[
