@@ -65,13 +65,14 @@ def marchal_bound(model: Any) -> float:
     return max(0.0, (service.moment(2) - 2 * gap.mean() * service.mean()) / (2 * slack))
 
 
-def _mean_excess(law: Time, other: Time, x: float) -> float:
-    """Return E max(law - other - x, 0), for any real x."""
+def _mean_excess(law: Time, other: Time) -> Callable[[float], float]:
+    """Return E max(law - other - x, 0), as a function of any real x."""
+    breaks = np.append(law._kinks, law.ppf(np.linspace(0, 1, 17)[1:-1]))
 
     def excess(values: Array) -> Array:
-        return law._mean_above(np.maximum(values + x, 0)) - np.minimum(values + x, 0)
+        return law._mean_above(np.maximum(values, 0)) - np.minimum(values, 0)
 
-    return other.expect(excess, np.append(law._kinks, law.ppf(np.linspace(0, 1, 17)[1:-1])) - x)
+    return lambda x: other.expect(lambda values: excess(values + x), breaks - x)
 
 
 def marshall_bound(model: Any) -> float:
@@ -84,12 +85,13 @@ def marshall_bound(model: Any) -> float:
     0.287682
     """
     gap, service, slack = _one_server(model)
-    if _mean_excess(service, gap, 0) <= 0:
+    rise, fall = _mean_excess(service, gap), _mean_excess(gap, service)
+    if rise(0) <= 0:
         return 0.0
 
     def surplus(x: float) -> float:
-        """Two forms of one difference. Each subtracts the smaller numbers where it is used."""
-        return x - _mean_excess(service, gap, -x) if x < slack else slack - _mean_excess(gap, service, x)
+        """Two forms of one difference. The first is usually cheaper, but cancels if the slack is tiny."""
+        return x - rise(-x) if x < 1000 * slack else slack - fall(x)
 
     return float(first_crossing(lambda x, _: np.array([surplus(x[0])]), 1, service.mean())[0])
 
