@@ -109,3 +109,11 @@ def test_refusals():
         tail_approximation(MG1FB(arrival_rate=2, service=FILES), 10)
     with pytest.raises(ValueError, match="size"):
         MG1SRPT(arrival_rate=0.5, service=FILES).residence_given(-1)
+
+
+@pytest.mark.parametrize("rule", [MG1FB, MG1SRPT])
+@pytest.mark.parametrize("sizes", [[0.5, 0.5, 3], np.linspace(0.1, 2, 40).tolist()])
+def test_jobs_of_size_zero_delay_nobody(rule, sizes):
+    plain = rule(arrival_rate=0.3, service=Empirical(sizes))
+    padded = rule(arrival_rate=0.6, service=Empirical(sizes + [0] * len(sizes)))
+    assert padded.sojourn_given(1.5).cdf(1.5) == pytest.approx(plain.sojourn_given(1.5).cdf(1.5), rel=1e-9)

@@ -185,7 +185,7 @@ class MG1FB(_SmallFirst):
         jobs, rate = np.arange(1, 2000), self.arrival_rate
         spare = 1 - rate * self.service._mean_below(np.array([size]))[0]
         as_large = self.service.sf(np.nextafter(size, 0))
-        no_smaller = np.exp(-rate * (1 - as_large) * size * jobs)
+        no_smaller = np.exp(-rate * (self.service.sf(0) - as_large) * size * jobs)  # jobs of size 0 delay nobody
         borel = poisson_pmf(jobs - 1, rate * as_large * size * jobs) / jobs
         return Steps.merged(jobs * size, spare * no_smaller * borel)
 
@@ -226,12 +226,16 @@ class MG1SRPT(_SmallFirst):
         size, rate, service = self._size(size), self.arrival_rate, self.service
         if size <= service.support()[0] or not rate:
             return Deterministic(size)
-        if is_discrete(service) and len(service._atoms.points) <= FEW_SIZES and not service.cdf(0):
+        if is_discrete(service) and len(service._atoms.points) <= FEW_SIZES:
             ends = np.append(service._atoms.points[service._atoms.points < size], size)
             stretches = [
                 (smaller(service, end, ties=False), end - start) for start, end in zip([0, *ends], ends, strict=False)
             ]
-            cycles = (delay_cycle(rate * share, law, Deterministic(length)) for (share, law), length in stretches)
+            cycles = (
+                delay_cycle(rate * share * bool(law.mean()), law, Deterministic(length))
+                for (share, law), length in stretches
+                if length
+            )
             return reduce(add_times, cycles)
         grid = SizeGrid(service, size)
 
@@ -251,7 +255,7 @@ class MG1SRPT(_SmallFirst):
 
     def _residence_corners(self, size: float, grid: SizeGrid) -> Corners:
         """The job is never interrupted, or once, by a job of a size at which the density jumps."""
-        passing = self.arrival_rate * (1 - grid.above)
+        passing = self.arrival_rate * (self.service.sf(0) - grid.above)  # jobs of size 0 delay nobody
         unbroken = math.exp(-grid.integral(passing)[-1, -1])
         points, jumps = self.service._density_jumps if not is_discrete(self.service) else Steps()
         windows = np.array([grid.integral(np.exp(-passing * at) * (grid.sizes > at))[-1, -1] for at in points])
@@ -308,7 +312,7 @@ class MG1SRPT(_SmallFirst):
 
     def _atoms(self, size: float) -> Steps:
         work = self.arrival_rate * self.service._mean_below(np.array([size]))[0]
-        return Steps.merged([size], [(1 - work) * math.exp(work - self.arrival_rate * size)])
+        return Steps.merged([size], [(1 - work) * math.exp(work - self.arrival_rate * self.service.sf(0) * size)])
 
     def _system(self) -> Station:
         return self._station(discipline="srpt")
