@@ -81,7 +81,7 @@ MEAN_QUEUE = Exercise(
     mistakes=[
         Mistake(
             lambda **clerk: _clerk(**clerk).independent().queue.mean(),
-            "This is the Pollaczek-Khinchine formula, which takes a job's wait and its service to be independent.",
+            "This is the Pollaczek-Khinchin formula, which takes a job's wait and its service to be independent.",
         ),
         Mistake(lambda **clerk: _clerk(**clerk).number.mean(), "This counts the job in service too."),
     ],
