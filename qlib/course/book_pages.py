@@ -49,9 +49,11 @@ def stage_book(source: Path, stage: Path, solutions: bool, chapters: Sequence[st
         (stage / page).parent.mkdir(exist_ok=True)
         if page.suffix == ".md":
             try:
-                (stage / page).write_text(path.read_text(encoding="utf-8-sig"), encoding="utf-8")
+                text = path.read_text(encoding="utf-8-sig")
             except UnicodeDecodeError:
                 raise ValueError(f"{path} must be saved as UTF-8.") from None
+            # In the repository the chapters lie outside book/, and on the site inside it.
+            (stage / page).write_text(text.replace("](../../notebooks/", "](../notebooks/"), encoding="utf-8")
             return {"file": page.with_suffix("").as_posix()}
         notebook = read_page(source, page)
         title = _prepare(notebook, page)
