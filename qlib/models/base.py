@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
 
 from ..numerics import arguments
-from ..numerics.errors import UnstableError
+from ..numerics.errors import FULL_LOAD, UnstableError
 from ..numerics.frozen import Frozen
 from ..probability.count import Count
 from ..probability.time import Time
@@ -17,9 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ..drawing.diagrams import Diagram
-
-# Rates such as 0.3 and 3 * 0.1 differ by a rounding error, which must not pass for spare capacity.
-_FULL_LOAD = 1 - 1e-14
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
@@ -97,7 +94,7 @@ class Queue(Simulated):
     @cached_property
     def stable(self) -> bool:
         """Whether there is an equilibrium."""
-        return self.load < _FULL_LOAD
+        return self.load < FULL_LOAD
 
     def _require_equilibrium(self) -> None:
         if not self.stable:

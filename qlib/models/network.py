@@ -11,14 +11,14 @@ import numpy as np
 
 from ..numerics import arguments
 from ..numerics.arrays import Array, read_only
-from ..numerics.errors import UnstableError
+from ..numerics.errors import FULL_LOAD, UnstableError
 from ..probability.combinations import sum_of_counts
 from ..probability.count import Count
 from ..probability.gamma import Exponential
 from ..simulation.systems import Node, reachable
 from ..simulation.tables import Table
 from . import display
-from .base import _FULL_LOAD, Simulated
+from .base import Simulated
 
 
 class QueueingNetwork(Simulated):
@@ -107,7 +107,7 @@ def traffic(arrival_rates: Array, routing: Array) -> Array:
 
 
 def below_full_load(loads: Any) -> bool:
-    return bool(np.max(loads) < _FULL_LOAD)
+    return bool(np.max(loads) < FULL_LOAD)
 
 
 def require_spare_capacity(loads: Array) -> None:

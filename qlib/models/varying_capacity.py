@@ -9,13 +9,13 @@ from scipy import linalg
 
 from ..numerics import arguments, qbd
 from ..numerics.arrays import Array, read_only
-from ..numerics.errors import UnstableError
+from ..numerics.errors import FULL_LOAD, UnstableError
 from ..numerics.stationary import product_weights
 from ..probability.combinations import CountMixture
 from ..probability.count import Count
 from ..probability.counts import TabulatedCount
 from ..probability.gamma import Exponential
-from .base import _FULL_LOAD, checked_capacity
+from .base import checked_capacity
 from .processor_sharing import MG1PS
 from .random_environment.rules import Rules
 from .random_environment.server import ModulatedServer, capped_speeds, rate_or_rates
@@ -120,7 +120,7 @@ class VaryingCapacityPS(ModulatedServer):
         fed, served = np.count_nonzero(self._arrival_rates), np.count_nonzero(self.speeds)
         others = [self._root(k, -1) for k in range(1, fed)] + [self._root(k, 1) for k in range(1, served)]
         if fed:
-            others.append(1.0 if abs(self.load - 1) < 1 - _FULL_LOAD else self._root(0, 1 if self.load > 1 else -1))
+            others.append(1.0 if abs(self.load - 1) < 1 - FULL_LOAD else self._root(0, 1 if self.load > 1 else -1))
         return read_only(np.sort([*[0.0] * (len(self.speeds) - fed), 1.0, *others]))
 
     def _root(self, k: int, side: int) -> float:
@@ -161,7 +161,7 @@ class VaryingCapacityPS(ModulatedServer):
     def slow_limit(self) -> Count:
         """The number present as ``time_scale`` falls to 0: a mixture of steady queues, one for each state."""
         rates, speeds = self._arrival_rates, self._rules.speeds
-        overloaded = (rates > 0) & (rates >= _FULL_LOAD * self.service_rate * self.speeds)
+        overloaded = (rates > 0) & (rates >= FULL_LOAD * self.service_rate * self.speeds)
         if self.capacity is None and overloaded.any():
             raise UnstableError(
                 f"there is no slow limit: the load is 1 or more in the states {np.flatnonzero(overloaded).tolist()}, "

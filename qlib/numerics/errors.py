@@ -1,4 +1,7 @@
-"""The errors that the library raises besides ``ValueError``."""
+"""The errors that the library raises besides ``ValueError``, and the load at which a system is unstable."""
+
+# Rates such as 0.3 and 3 * 0.1 differ by a rounding error, which must not pass for spare capacity.
+FULL_LOAD = 1 - 1e-14
 
 
 class UnstableError(ValueError):

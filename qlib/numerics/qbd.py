@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .arrays import Array
-from .errors import ConvergenceError, UnstableError
+from .errors import FULL_LOAD, ConvergenceError, UnstableError
 from .stationary import gth
 
 _MAX_REDUCTIONS = 80
@@ -104,7 +104,7 @@ def rate_matrix(up: Array, local: Array, down: Array, passage: Array | None = No
     array([[0.25]])
     """
     if passage is None:
-        if (ratio := drift_ratio(up, local, down)) >= 1 - 1e-14:
+        if (ratio := drift_ratio(up, local, down)) >= FULL_LOAD:
             raise UnstableError(f"the load is {ratio:.6g}, and must be below 1 for an equilibrium")
         passage = first_passage_matrix(up, local, down)
     return up @ _mean_stay(local + up @ passage, down.sum(axis=1))

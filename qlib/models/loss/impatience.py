@@ -10,12 +10,12 @@ import numpy as np
 from ...drawing.diagrams import StationDiagram
 from ...numerics import arguments
 from ...numerics.arrays import Array
+from ...numerics.errors import FULL_LOAD
 from ...numerics.stationary import product_weights
 from ...probability.counts import TabulatedCount
 from ...probability.gamma import Exponential
 from ...probability.time import Time
 from ...simulation.systems import Station
-from ..base import _FULL_LOAD
 from ..birth_death import _SharedLine
 from ..transient.ladder import Ladder
 from .impatient_delays import ImpatientSojourn, ImpatientWait
@@ -63,7 +63,7 @@ class ErlangA(_SharedLine):
 
     @cached_property
     def stable(self) -> bool:
-        return self.patience_rate > 0 or self.load * (1 - self.balk_probability) < _FULL_LOAD
+        return self.patience_rate > 0 or self.load * (1 - self.balk_probability) < FULL_LOAD
 
     @cached_property
     def _weights(self) -> Array:

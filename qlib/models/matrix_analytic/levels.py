@@ -7,7 +7,7 @@ import numpy as np
 
 from ...numerics import arguments, qbd
 from ...numerics.arrays import Array, read_only
-from ...numerics.errors import UnstableError
+from ...numerics.errors import FULL_LOAD, UnstableError
 from ...probability.matrix_geometric import MatrixGeometricCount
 from ..base import Model
 
@@ -76,7 +76,7 @@ class QBD(Model):
     @cached_property
     def first_passage_matrix(self) -> Array:
         """G: entry (i, j) is the probability that the chain, from phase i, first reaches the level below in phase j."""
-        if self.load >= 1 - 1e-14:
+        if self.load >= FULL_LOAD:
             raise UnstableError(f"the load is {self.load:.6g}, and must be below 1 for an equilibrium")
         return read_only(qbd.first_passage_matrix(self.up, self.local, self.down))
 

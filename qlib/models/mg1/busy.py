@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from ...numerics.arrays import Array
-from ...numerics.errors import ConvergenceError
+from ...numerics.errors import FULL_LOAD, ConvergenceError
 from ...numerics.special import poisson_pmf
 from ...numerics.uniformization import poisson_window
 from ...probability.atomic import AtomicTime
@@ -63,7 +63,7 @@ def escape_exponent(rate: float, service: Time) -> float:
 
 def cycle_moment(rate: float, service: Time, delay: Time, k: int) -> float:
     """Return the moment k of ``delay_cycle``, from the power series of Takács's equation."""
-    if rate * service.mean() > 1 - 1e-14 or math.isinf(service.moment(k)) or math.isinf(delay.moment(k)):
+    if rate * service.mean() > FULL_LOAD or math.isinf(service.moment(k)) or math.isinf(delay.moment(k)):
         return math.inf
     return delay._series(k)(implicit_series(rate * (1 - service._series(k)))).moment(k)
 

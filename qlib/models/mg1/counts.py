@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ...numerics.arrays import Array, Function
+from ...numerics.errors import FULL_LOAD
 from ...numerics.recurrences import skip_free_law, trimmed
 from ...numerics.series import Series
 from ...numerics.special import poisson_pmf
@@ -102,7 +103,7 @@ def _diagonal(start: Array, step: Array) -> Array:
 
 
 def _progeny_moment(ancestors: Count, children: Count, k: int) -> float:
-    if children.mean() > 1 - 1e-14 or math.isinf(children.moment(k)) or math.isinf(ancestors.moment(k)):
+    if children.mean() > FULL_LOAD or math.isinf(children.moment(k)) or math.isinf(ancestors.moment(k)):
         return math.inf
     # If exp(-x) is the transform of one family, then x = s - log E exp(-x children).
     logarithm = Series([0, *(1 / j for j in range(1, k + 1))])

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...drawing.priority import PriorityDiagram
 from ...numerics import arguments
-from ...numerics.errors import UnstableError
+from ...numerics.errors import FULL_LOAD, UnstableError
 from ...probability.circle import poisson_count_by_transform
 from ...probability.count import Count
 from ...probability.gamma import Exponential
@@ -88,7 +88,7 @@ class PriorityQueue(Simulated):
     @cached_property
     def max_low_arrival_rate(self) -> float:
         """The rate of low jobs from which on there is no equilibrium. Lost work lowers it, possibly to 0."""
-        if self.high.load >= 1 - 1e-14:
+        if self.high.load >= FULL_LOAD:
             return 0.0
         return self._line.capacity if "repeat" in self.discipline else (1 - self.high.load) / self.low_service.mean()
 

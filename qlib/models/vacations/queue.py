@@ -6,14 +6,14 @@ from typing import Any
 
 from ...drawing.diagrams import StationDiagram
 from ...numerics import arguments
-from ...numerics.errors import UnstableError
+from ...numerics.errors import FULL_LOAD, UnstableError
 from ...probability.batches import batch_law
 from ...probability.count import Count
 from ...probability.gamma import Exponential
 from ...probability.inputs import time_law
 from ...probability.time import Time
 from ...simulation.systems import Station, Vacation
-from ..base import _FULL_LOAD, checked_capacity
+from ..base import checked_capacity
 from ..forwarding import Forwarding
 from ..mg1.queue import describe_service
 from .exhaustive import Bernoulli, Exhaustive
@@ -99,7 +99,7 @@ class VacationMG1(Forwarding):
 
     @cached_property
     def stable(self) -> bool:
-        return self.capacity is not None or self._effective_load < _FULL_LOAD
+        return self.capacity is not None or self._effective_load < FULL_LOAD
 
     def _require_equilibrium(self) -> None:
         if not self.stable and self._leaving_share:
